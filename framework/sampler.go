@@ -1,0 +1,70 @@
+package framework
+
+import (
+	"encoding"
+	"math/rand/v2"
+)
+
+// Target is the density exp(−η(w) − ½‖w‖²): a likelihood with misfit η times a standard normal prior.
+// One goroutine uses it at a time. Errors are those of an [Evaluator].
+type Target interface {
+	Dim() int
+	Misfitter
+	Gradienter
+}
+
+// Sampler is a Markov kernel together with the way it is tuned.
+type Sampler interface {
+	Describe() SamplerDescription
+	// NewKernel returns a kernel for one goroutine.
+	NewKernel(Target) Kernel
+	// NewAdapter returns the tuner of one chain, for a warm-up of the given number of steps.
+	NewAdapter(warmup int) Adapter
+}
+
+// SamplerDescription is what a sampler declares about itself.
+type SamplerDescription struct {
+	Name     string
+	Gradient bool    // the kernel calls Target.Gradient and keeps State.Gradient up to date
+	Laplace  bool    // the kernel draws from the Gaussian of its Tuning, not from the target
+	StepSize float64 // where tuning starts
+	Warmup   int     // steps that usually suffice to tune it
+	Draws    int     // steps of one chain that usually give a few hundred effective draws
+}
+
+// State is the position of a chain, with what is known there.
+type State struct {
+	Position []float64
+	Misfit   float64
+	Gradient []float64 // of the misfit; nil for a sampler that uses none
+}
+
+// Tuning is all that warm-up learns. Its Gaussian, N(Centre, Scale·Scaleᵀ), approximates the target in the leading
+// len(Centre) coordinates, which the data informs; the other coordinates are close to their prior.
+type Tuning struct {
+	StepSize float64
+	Length   float64 // of a trajectory, for kernels that have one; 0 until it is tuned
+	Centre   []float64
+	Scale    [][]float64 // lower triangular, by rows
+}
+
+// Transition reports on one step.
+type Transition struct {
+	Acceptance float64 // mean acceptance probability of the proposals
+	Diverged   bool    // a trajectory was abandoned because its energy blew up or the model failed
+}
+
+// Kernel makes Markov steps. It holds workspace only: a step depends on nothing but its arguments, which lets chains
+// move between workers and resume from checkpoints bit for bit.
+type Kernel interface {
+	// Step moves the state in place. A [Failure] at a proposal is a rejection; other errors are returned.
+	Step(state *State, tuning *Tuning, rng *rand.Rand) (Transition, error)
+}
+
+// Adapter tunes one chain during warm-up. Its binary form goes into checkpoints.
+type Adapter interface {
+	// Adapt is called after warm-up step number step, counted from 0, and changes the tuning in place.
+	Adapt(tuning *Tuning, step int, state *State, transition Transition)
+	encoding.BinaryMarshaler
+	encoding.BinaryUnmarshaler
+}
