@@ -1,0 +1,68 @@
+package modelplugin_test
+
+import (
+	"errors"
+	"math"
+	"math/rand/v2"
+	"reflect"
+	"testing"
+
+	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/linalg"
+	"github.com/lisrun/lisrun/framework/modelplugin"
+	"github.com/lisrun/lisrun/framework/posterior"
+)
+
+func randomBlock(rng *rand.Rand, count, length int) [][]float64 {
+	block := linalg.NewBlock(count, length)
+	for _, row := range block {
+		for i := range row {
+			row[i] = rng.NormFloat64()
+		}
+	}
+	return block
+}
+
+// everything makes each call of an evaluator once.
+func everything(t *testing.T, e framework.Evaluator, dim, rank int) map[string]any {
+	t.Helper()
+	rng := rand.New(rand.NewPCG(1, 2))
+	x, theta, v, w := randomBlock(rng, 1, dim)[0], randomBlock(rng, 1, rank)[0], randomBlock(rng, rank, dim), randomBlock(rng, rank, 2)
+	output, gradient, reduced := make([]float64, 2), make([]float64, dim), make([]float64, rank)
+	jv, jw, hv := linalg.NewBlock(rank, 2), linalg.NewBlock(rank, dim), linalg.NewBlock(rank, dim)
+	target := must(e.Restrict(x, v))
+	if err := errors.Join(e.Forward(output, x), e.Tangent(jv, x, v), e.Adjoint(jw, x, w), e.GaussNewton(hv, x, v)); err != nil {
+		t.Fatal(err)
+	}
+	return map[string]any{
+		"capabilities": e.Capabilities(), "forward": output, "tangent": jv, "adjoint": jw, "Gauss-Newton": hv,
+		"misfit": must(e.Misfit(x)), "misfit with gradient": must(e.Gradient(gradient, x)), "gradient": gradient,
+		"rank": target.Dim(), "restricted misfit": must(target.Misfit(theta)),
+		"restricted misfit with gradient": must(target.Gradient(reduced, theta)), "restricted gradient": reduced,
+	}
+}
+
+func TestAPluginEqualsItsModelInProcess(t *testing.T) {
+	eachChannel(t, func(t *testing.T, options modelplugin.Options) {
+		// The largest block is far above gRPC's default limit of 4 MiB.
+		for _, size := range []struct{ dim, rank int }{{3, 0}, {5, 2}, {40000, 20}} {
+			p := open(t, settings{Dim: size.dim}, options)
+			for _, obs := range []*framework.Observations{
+				observations,
+				{Data: []float64{1, 2}, Covariance: [][]float64{{2, 1}, {1, 3}}},
+				{Data: []float64{math.NaN(), 2}, SD: []float64{0, 3}, Omit: []bool{true, false}},
+			} {
+				e := must(p.Open(obs))
+				got := everything(t, e, size.dim, size.rank)
+				for name, want := range everything(t, must(posterior.Bind(&sines{settings{Dim: size.dim}}, obs)), size.dim, size.rank) {
+					if !reflect.DeepEqual(got[name], want) {
+						t.Errorf("%v: the %s differs", size, name)
+					}
+				}
+				if err := e.Close(); err != nil {
+					t.Fatal(err)
+				}
+			}
+		}
+	})
+}
