@@ -1,0 +1,255 @@
+// Package darcy is steady groundwater flow in a rectangle, −∇·(κ∇p) = f, by bilinear finite elements. The unknown is
+// x = log κ, constant on each cell of a grid, and the outputs are the pressure p at sensors. With its defaults it is
+// the elliptic problem of Section 4 of Cui, Martin, Marzouk, Solonen and Spantini (2014).
+package darcy
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/linalg"
+	"github.com/lisrun/lisrun/framework/linalg/sparse"
+)
+
+const (
+	// blockSize is how many right-hand sides share one pass over the factor.
+	blockSize = 8
+	// safeContrast is the range of log κ up to which rounding cannot spoil a solve.
+	safeContrast = 16
+	// solveTolerance is the error, relative to the range of the pressure, beyond which a solve has failed.
+	solveTolerance = 1e-6
+)
+
+type model struct {
+	mesh
+	description framework.Description
+	sensors     [][4]nodal
+	load        []float64
+	heads       []nodal // the fixed heads that are not zero
+	boundary    []nodal // weights of the boundary mean; nil if a side is fixed
+	solver      *sparse.Solver
+
+	// The state at the latest point.
+	solved, haveFlux       bool
+	permeability, pressure []float64
+	flux                   []modes
+
+	ones, cellScratch []float64
+	nodeScratch       [][]float64
+}
+
+// New returns the model, which is a [framework.Forwarder], a [framework.Tangenter] and a [framework.Adjointer].
+func New(c Config) (framework.Model, error) {
+	if err := c.complete(); err != nil {
+		return nil, err
+	}
+	m := &model{mesh: newMesh(&c), description: describe(&c)}
+	for k, s1 := range c.Sensors.S1 {
+		m.sensors = append(m.sensors, m.interpolation(s1, c.Sensors.S2[k]))
+	}
+	m.load = m.mesh.load(&c)
+	held := m.fixedNodes(c.FixedHead)
+	if held == nil {
+		// The Lagrange multiplier of the zero boundary mean is the net inflow. Once that is taken out, the pressure is
+		// known up to a constant: hold one node at zero, and subtract the boundary mean from what the sensors read.
+		held, m.boundary = []nodal{{node: 0}}, m.boundaryMean()
+		add(m.load, -sum(m.load), m.boundary)
+	}
+	var err error
+	if m.solver, err = sparse.NewSolver(m.system(held)); err != nil {
+		return nil, fmt.Errorf("a mesh of %d by %d cells: %w", c.Mesh[0], c.Mesh[1], err)
+	}
+	m.heads = slices.DeleteFunc(held, func(h nodal) bool { return h.value == 0 })
+	m.permeability, m.cellScratch = make([]float64, m.cells()), make([]float64, m.cells())
+	m.pressure, m.flux = make([]float64, m.nodes()), make([]modes, m.cells())
+	m.ones = slices.Repeat([]float64{1}, m.cells())
+	return m, nil
+}
+
+func describe(c *Config) framework.Description {
+	grid := &framework.Grid{Shape: slices.Clone(c.ParameterGrid)}
+	for k, cells := range grid.Shape {
+		step := c.Size[k] / float64(cells)
+		grid.Origin, grid.Spacing = append(grid.Origin, c.Origin[k]+step/2), append(grid.Spacing, step)
+	}
+	geometry := &framework.Geometry{Grid: grid, Axes: []string{"s1", "s2"}, Label: "log permeability"}
+	for k, s1 := range c.Sensors.S1 {
+		geometry.Sites = append(geometry.Sites, []float64{s1, c.Sensors.S2[k]})
+	}
+	return framework.Description{Name: "elliptic", Dim: geometry.Size(), Outputs: len(geometry.Sites), Geometry: geometry}
+}
+
+func (m *model) Describe() framework.Description { return m.description }
+
+// Flops is the number of floating-point operations in the factorisation of one Forward.
+func (m *model) Flops() float64 { return 0 }
+
+// Forward solves K(κ)p = f and reads the sensors.
+func (m *model) Forward(dst, x []float64) error {
+	m.solved, m.haveFlux = false, false
+	if len(x) != m.description.Dim || len(dst) != len(m.sensors) {
+		return m.lengthError(len(x), len(dst))
+	}
+	contrast, err := checkRange(x)
+	if err != nil {
+		return err
+	}
+	linalg.Exp(m.permeability, m.refine(m.cellScratch, x))
+	if err := m.solver.Factorize(m.permeability); err != nil {
+		return framework.Reject("the flow equations have no solution where log permeability spans %.3g: %v", contrast, err)
+	}
+	if len(m.heads) == 0 {
+		copy(m.pressure, m.load)
+		m.solver.Solve([][]float64{m.pressure})
+	} else {
+		clear(m.pressure)
+		add(m.pressure, 1, m.heads)
+		linalg.Axpy(m.pressure, 1, m.correction())
+	}
+	if contrast > safeContrast {
+		low, high := slices.Min(m.pressure), slices.Max(m.pressure)
+		change := m.correction()
+		if !(max(slices.Max(change), -slices.Min(change)) <= solveTolerance*max(high-low, high, -low)) {
+			return framework.Reject("rounding spoils the pressure where log permeability spans %.3g", contrast)
+		}
+	}
+	m.observe(dst, m.pressure)
+	if !linalg.Finite(dst) {
+		return framework.Reject("the pressure overflows")
+	}
+	m.solved = true
+	return nil
+}
+
+// checkRange returns max x − min x, and rejects an x for which exp overflows or loses precision.
+func checkRange(x []float64) (float64, error) {
+	const limit = 700
+	low, high := math.Inf(1), math.Inf(-1)
+	for i, v := range x {
+		if v >= low && v <= high {
+			continue
+		}
+		if !(math.Abs(v) <= limit) {
+			return 0, framework.Reject("log permeability %d is %v, which is outside ±%d", i+1, v, limit)
+		}
+		low, high = min(low, v), max(high, v)
+	}
+	return high - low, nil
+}
+
+// correction returns K⁻¹(f − Kp), the distance from the present pressure to the solution, in scratch memory.
+func (m *model) correction() []float64 {
+	block := m.scratch(1)
+	m.mesh.flux(m.flux, m.permeability, m.pressure)
+	m.inflow(block[0], m.flux, m.ones)
+	linalg.Axpy(block[0], 1, m.load)
+	m.solver.Solve(block)
+	return block[0]
+}
+
+// Tangent solves K(κ)δp = −K(κv)p for each v, and reads the sensors.
+func (m *model) Tangent(dst [][]float64, _ []float64, v [][]float64) error {
+	if err := m.linearise(v, dst); err != nil {
+		return err
+	}
+	for first := 0; first < len(v); first += blockSize {
+		block := m.scratch(min(blockSize, len(v)-first))
+		for k, rhs := range block {
+			m.inflow(rhs, m.flux, m.refine(m.cellScratch, v[first+k]))
+		}
+		m.solver.Solve(block)
+		for k, change := range block {
+			m.observe(dst[first+k], change)
+		}
+	}
+	return checkFinite(dst)
+}
+
+// Adjoint solves K(κ)λ = Bᵀw for each w, where B reads the sensors, and integrates −κ∇p·∇λ over each cell.
+func (m *model) Adjoint(dst [][]float64, _ []float64, w [][]float64) error {
+	if err := m.linearise(dst, w); err != nil {
+		return err
+	}
+	for first := 0; first < len(w); first += blockSize {
+		block := m.scratch(min(blockSize, len(w)-first))
+		for k, rhs := range block {
+			m.observeTransposed(rhs, w[first+k])
+		}
+		m.solver.Solve(block)
+		for k, lambda := range block {
+			if out := dst[first+k]; len(out) == m.cells() {
+				m.work(out, m.flux, lambda)
+			} else {
+				m.work(m.cellScratch, m.flux, lambda)
+				m.coarsen(out, m.cellScratch)
+			}
+		}
+	}
+	return checkFinite(dst)
+}
+
+// linearise checks the arguments of a Jacobian product, and computes the flux if this is the first at its point.
+func (m *model) linearise(unknowns, outputs [][]float64) error {
+	if !m.solved {
+		return errors.New("a Jacobian product needs a successful Forward first")
+	}
+	if len(unknowns) != len(outputs) {
+		return fmt.Errorf("a Jacobian product has %d vectors of unknowns but %d of outputs", len(unknowns), len(outputs))
+	}
+	for k := range unknowns {
+		if len(unknowns[k]) != m.description.Dim || len(outputs[k]) != len(m.sensors) {
+			return m.lengthError(len(unknowns[k]), len(outputs[k]))
+		}
+	}
+	if !m.haveFlux {
+		m.mesh.flux(m.flux, m.permeability, m.pressure)
+		m.haveFlux = true
+	}
+	return nil
+}
+
+func (m *model) observe(dst, pressure []float64) {
+	level := dot(m.boundary, pressure)
+	for k := range m.sensors {
+		dst[k] = dot(m.sensors[k][:], pressure) - level
+	}
+}
+
+func (m *model) observeTransposed(dst, w []float64) {
+	clear(dst)
+	for k := range m.sensors {
+		add(dst, w[k], m.sensors[k][:])
+	}
+	add(dst, -sum(w), m.boundary)
+}
+
+func (m *model) scratch(count int) [][]float64 {
+	for len(m.nodeScratch) < count {
+		m.nodeScratch = append(m.nodeScratch, make([]float64, m.nodes()))
+	}
+	return m.nodeScratch[:count]
+}
+
+func (m *model) lengthError(unknowns, outputs int) error {
+	return fmt.Errorf("the model has %d unknowns and %d outputs, not %d and %d", m.description.Dim, len(m.sensors), unknowns, outputs)
+}
+
+func checkFinite(block [][]float64) error {
+	for _, v := range block {
+		if !linalg.Finite(v) {
+			return framework.Reject("the derivative of the pressure is not finite")
+		}
+	}
+	return nil
+}
+
+func sum(v []float64) float64 {
+	total := 0.0
+	for _, x := range v {
+		total += x
+	}
+	return total
+}
