@@ -32,7 +32,7 @@ func TestMain(m *testing.M) {
 }
 
 func beHost(config string) {
-	p, err := modelplugin.Open(os.Args[0], json.RawMessage(config), modelplugin.Options{Log: os.Stdout})
+	p, err := modelplugin.Open(os.Getenv("TEST_PLUGIN"), json.RawMessage(config), modelplugin.Options{Log: os.Stdout})
 	if err != nil {
 		panic(err)
 	}

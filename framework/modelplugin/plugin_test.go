@@ -4,8 +4,12 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"reflect"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/linalg"
@@ -65,4 +69,56 @@ func TestAPluginEqualsItsModelInProcess(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestACallAllocatesNothing(t *testing.T) {
+	e := must(open(t, settings{}, modelplugin.Options{Timeout: time.Minute}).Open(observations))
+	x, gradient, v, products := []float64{1, 2, 3}, make([]float64, 3), linalg.NewBlock(3, 3), linalg.NewBlock(3, 3)
+	target := must(e.Restrict(x, v))
+	if count := testing.AllocsPerRun(100, func() {
+		must(target.Gradient(gradient, x))
+		must(e.Misfit(x))
+		must(0, e.GaussNewton(products, x, v))
+	}); count != 0 {
+		t.Errorf("%v allocations", count)
+	}
+}
+
+func TestTheEnvironmentCanForceGRPC(t *testing.T) {
+	t.Setenv("TEST_PLUGIN", os.Args[0])
+	for transport, want := range map[string]string{"": "direct=1", "grpc": "direct=0"} {
+		t.Setenv("LISRUN_PLUGIN_TRANSPORT", transport)
+		log, folder := &transcript{}, must(filepath.EvalSymlinks(t.TempDir()))
+		wrapper := script(t, `echo "direct=$LISRUN_PLUGIN_DIRECT in $(pwd -P)"; exec "$TEST_PLUGIN"`)
+		if err := must(modelplugin.Open(wrapper, nil, modelplugin.Options{Log: log, Dir: folder})).Close(); err != nil {
+			t.Fatal(err)
+		}
+		if want += " in " + folder; !strings.HasPrefix(log.String(), want) {
+			t.Errorf("the log is %q, want %q", log, want)
+		}
+	}
+}
+
+func TestFind(t *testing.T) {
+	scripts, plugins := t.TempDir(), t.TempDir()
+	t.Setenv("LISRUN_PLUGIN_PATH", t.TempDir()+":"+plugins)
+	for path, mode := range map[string]os.FileMode{
+		scripts + "/both": 0o700, plugins + "/both": 0o700, scripts + "/model.py": 0o600, scripts + "/plain": 0o600, plugins + "/folder": 0o700,
+	} {
+		must(0, os.WriteFile(path, nil, mode))
+	}
+	must(0, os.Mkdir(scripts+"/folder", 0o700))
+	self := must(os.Executable())
+	for name, want := range map[string]string{
+		"both": scripts + "/both", plugins + "/both": plugins + "/both", "./model.py": scripts + "/model.py",
+		"folder": plugins + "/folder", filepath.Base(self): self,
+	} {
+		if got, err := modelplugin.Find(name, scripts); got != want {
+			t.Errorf("Find(%q) = %q, %v; want %q", name, got, err, want)
+		}
+	}
+	_, err := modelplugin.Find("plain", scripts)
+	for _, want := range []string{scripts + "/plain (not executable)", plugins + "/plain (no such file)", filepath.Dir(self)} {
+		wantFatal(t, err, want)
+	}
 }
