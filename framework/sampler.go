@@ -24,12 +24,12 @@ type Sampler interface {
 
 // SamplerDescription is what a sampler declares about itself.
 type SamplerDescription struct {
-	Name     string
-	Gradient bool    // the kernel calls Target.Gradient and keeps State.Gradient up to date
-	Laplace  bool    // the kernel draws from the Gaussian of its Tuning, not from the target
-	StepSize float64 // where tuning starts
-	Warmup   int     // steps that usually suffice to tune it
-	Draws    int     // steps of one chain that usually give a few hundred effective draws
+	Name       string
+	Gradient   bool    // the kernel calls Target.Gradient and keeps State.Gradient up to date
+	StepSize   float64 // where tuning starts
+	Acceptance float64 // the rate that tuning aims at
+	Warmup     int     // steps that usually suffice to tune it
+	Draws      int     // steps of one chain that usually give a few hundred effective draws
 }
 
 // State is the position of a chain, with what is known there.
@@ -42,22 +42,26 @@ type State struct {
 // Tuning is all that warm-up learns. Its Gaussian, N(Centre, Scale·Scaleᵀ), approximates the target in the leading
 // len(Centre) coordinates, which the data informs; the other coordinates are close to their prior.
 type Tuning struct {
-	StepSize float64
-	Length   float64 // of a trajectory, for kernels that have one; 0 until it is tuned
-	Centre   []float64
-	Scale    [][]float64 // lower triangular, by rows
+	StepSize       float64
+	ComplementStep float64 // for kernels that move the other coordinates apart; 0 until it is tuned
+	Length         float64 // of a trajectory, for kernels that have one; 0 until it is tuned
+	Centre         []float64
+	Scale          [][]float64 // lower triangular, by rows
 }
 
 // Transition reports on one step.
 type Transition struct {
-	Acceptance float64 // mean acceptance probability of the proposals
-	Diverged   bool    // a trajectory was abandoned because its energy blew up or the model failed
+	Acceptance           float64 // mean acceptance probability of the proposals
+	ComplementAcceptance float64 // the same for moves made with Tuning.ComplementStep
+	Length               float64 // how far the dynamics ran before turning back, if the kernel looked
+	Diverged             bool    // a trajectory was abandoned because its energy blew up
 }
 
 // Kernel makes Markov steps. It holds workspace only: a step depends on nothing but its arguments, which lets chains
 // move between workers and resume from checkpoints bit for bit.
 type Kernel interface {
-	// Step moves the state in place. A [Failure] at a proposal is a rejection; other errors are returned.
+	// Step moves the state in place, reversibly. A [Failure] at a proposal is a rejection. Other errors are
+	// returned, and leave the state as it was.
 	Step(state *State, tuning *Tuning, rng *rand.Rand) (Transition, error)
 }
 

@@ -1,0 +1,85 @@
+package chain
+
+import (
+	"slices"
+
+	"github.com/lisrun/lisrun/framework/linalg"
+)
+
+// Fields holds whole draws of the unknown in bounded memory: the moments of all of them, and every Stride-th itself.
+type Fields struct {
+	Moments Moments
+	Stride  int
+	Limit   int // on the number kept
+	kept    [][]float64
+}
+
+// Kept returns draws number 0, Stride, 2·Stride …, in the user's variables.
+func (f *Fields) Kept() [][]float64 { return f.kept }
+
+func (f *Fields) add(draw int, x []float64) {
+	f.Moments.Add(x, nil, 1)
+	if draw%f.Stride == 0 && len(f.kept) >= f.Limit {
+		for k := 0; k < len(f.kept); k += 2 {
+			f.kept[k/2] = f.kept[k]
+		}
+		f.kept = slices.Delete(f.kept, ceilDiv(len(f.kept), 2), len(f.kept))
+		f.Stride *= 2
+	}
+	if draw%f.Stride == 0 {
+		f.kept = append(f.kept, slices.Clone(x))
+	}
+}
+
+// Moments sums weighted draws of a vector, and their squares, in consecutive batches. Monte Carlo errors come from
+// the scatter between batches, which merge in pairs as they multiply. The zero value is ready to use.
+type Moments struct {
+	Shift   []float64 // subtracted from each draw, so that squares lose no digits; the first draw
+	Size    int       // draws in a full batch
+	Batches []Batch
+}
+
+// Batch holds the sums over consecutive draws.
+type Batch struct {
+	Count        int
+	Weight       float64
+	Sum, Squares []float64
+}
+
+const maxBatches = 32
+
+// Add adds a draw x. If variance is not nil, x and variance are the conditional moments given the draw.
+func (m *Moments) Add(x, variance []float64, weight float64) {
+	if m.Shift == nil {
+		m.Shift, m.Size = slices.Clone(x), 1
+	}
+	if len(m.Batches) == 0 || m.Batches[len(m.Batches)-1].Count == m.Size {
+		if len(m.Batches) == maxBatches {
+			m.mergePairs()
+		}
+		m.Batches = append(m.Batches, Batch{Sum: make([]float64, len(x)), Squares: make([]float64, len(x))})
+	}
+	batch := &m.Batches[len(m.Batches)-1]
+	batch.Count++
+	batch.Weight += weight
+	sum, squares, shift := batch.Sum[:len(x)], batch.Squares[:len(x)], m.Shift[:len(x)]
+	for i, value := range x {
+		d := value - shift[i]
+		sum[i] += weight * d
+		squares[i] += weight * d * d
+	}
+	if variance != nil {
+		linalg.Axpy(squares, weight, variance)
+	}
+}
+
+func (m *Moments) mergePairs() {
+	for k := range maxBatches / 2 {
+		a, b := m.Batches[2*k], m.Batches[2*k+1]
+		linalg.Axpy(a.Sum, 1, b.Sum)
+		linalg.Axpy(a.Squares, 1, b.Squares)
+		m.Batches[k] = Batch{a.Count + b.Count, a.Weight + b.Weight, a.Sum, a.Squares}
+	}
+	m.Batches = slices.Delete(m.Batches, maxBatches/2, maxBatches)
+	m.Size *= 2
+}

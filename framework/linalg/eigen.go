@@ -1,0 +1,229 @@
+package linalg
+
+import (
+	"errors"
+	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/mat"
+)
+
+// Operator is a symmetric matrix known by its action: it sets dst[k] = A·v[k].
+type Operator func(dst, v [][]float64) error
+
+// Eigenpairs are eigenvalues in falling order with their orthonormal eigenvectors, one in each row.
+type Eigenpairs struct {
+	Values  []float64
+	Vectors [][]float64
+}
+
+// Above counts the eigenvalues that reach the threshold.
+func (e Eigenpairs) Above(threshold float64) int {
+	count := 0
+	for count < len(e.Values) && e.Values[count] >= threshold {
+		count++
+	}
+	return count
+}
+
+// Leading returns the first count pairs, sharing their storage.
+func (e Eigenpairs) Leading(count int) Eigenpairs {
+	return Eigenpairs{e.Values[:count:count], e.Vectors[:count:count]}
+}
+
+// EigenSymmetric decomposes a small symmetric matrix, of which it reads the lower triangle.
+func EigenSymmetric(a [][]float64) (Eigenpairs, error) {
+	n := len(a)
+	if n == 0 {
+		return Eigenpairs{}, nil
+	}
+	matrix := mat.NewSymDense(n, nil)
+	for i, row := range a {
+		if !Finite(row[:i+1]) {
+			return Eigenpairs{}, errors.New("a matrix to be decomposed holds NaN or infinity")
+		}
+		for j, value := range row[:i+1] {
+			matrix.SetSym(i, j, value)
+		}
+	}
+	var eigen mat.EigenSym
+	if !eigen.Factorize(matrix, true) {
+		return Eigenpairs{}, errors.New("a symmetric eigendecomposition did not converge")
+	}
+	pairs := Eigenpairs{make([]float64, n), NewBlock(n, n)}
+	for k := range n {
+		pairs.Values[k] = eigen.RawValues()[n-1-k]
+		mat.Col(pairs.Vectors[k], n-1-k, eigen.RawQ())
+	}
+	return pairs, nil
+}
+
+// Orthogonalise removes from v its part in the span of the orthonormal rows, adds that part's coefficients to
+// overlap, and normalises v. It returns the norm of what was left; 0 means that v lay in the span, and is now useless.
+func Orthogonalise(v, overlap []float64, rows [][]float64) float64 {
+	pass := make([]float64, len(rows))
+	norm := math.Sqrt(Dot(v, v))
+	for range 3 {
+		Dots(pass, rows, v)
+		Axpy(overlap, 1, pass)
+		Sum(pass, -1, pass, 0, pass)
+		AddCombination(v, pass, rows)
+		before := norm
+		if norm = math.Sqrt(Dot(v, v)); norm > before/100 && norm > 1e-150 { // few digits cancelled
+			Sum(v, 1/norm, v, 0, v)
+			return norm
+		}
+	}
+	return 0
+}
+
+// Eigensolver finds all eigenpairs of an operator that reach a threshold, by block Lanczos with full
+// reorthogonalisation. The rank is found, not given: the Krylov space grows until the spectrum falls below the
+// threshold. A solver keeps its workspace between calls, and serves one goroutine.
+type Eigensolver struct {
+	Threshold float64
+	Tolerance float64 // on the residual of each pair, relative to its eigenvalue
+	MaxRank   int     // at most this many pairs are returned
+
+	basis      [][]float64 // orthonormal; the operator has been applied to the first len(projection) rows
+	projection [][]float64 // projection[j][i] = basis[i]·A·basis[j], and zero past the end of the row
+	spare      [][]float64
+}
+
+const krylovBlock = 4
+
+// Solve returns the pairs of the dim×dim operator. Their vectors are valid until the next call.
+func (s *Eigensolver) Solve(apply Operator, dim int, rng *rand.Rand) (Eigenpairs, error) {
+	s.spare = append(s.spare, s.basis...)
+	if len(s.spare) > 0 && len(s.spare[0]) != dim {
+		s.spare = nil
+	}
+	s.basis, s.projection = s.basis[:0], s.projection[:0]
+	starts := s.addStarts(krylovBlock, dim, rng)
+	for nextLook := 2 * krylovBlock; ; {
+		if err := s.expand(apply, dim); err != nil {
+			return Eigenpairs{}, err
+		}
+		done := len(s.projection)
+		if done < nextLook && done < len(s.basis) {
+			continue
+		}
+		nextLook = done + done/8
+		ritz, err := EigenSymmetric(s.projection)
+		if err != nil {
+			return Eigenpairs{}, err
+		}
+		rank := min(ritz.Above(s.Threshold), s.MaxRank)
+		if !s.converged(ritz, rank) {
+			continue
+		}
+		if rank < s.MaxRank && len(s.basis) < dim && s.mayHideMore(ritz.Values[:rank], starts) {
+			starts += s.addStarts(starts, dim, rng)
+			nextLook = 2 * len(s.basis)
+			continue
+		}
+		Recombine(s.basis[:done], ritz.Vectors[:rank])
+		return Eigenpairs{ritz.Values, s.basis}.Leading(rank), nil
+	}
+}
+
+func (s *Eigensolver) newVector(dim int) []float64 {
+	if last := len(s.spare) - 1; last >= 0 {
+		v := s.spare[last]
+		s.spare = s.spare[:last]
+		return v
+	}
+	return make([]float64, dim)
+}
+
+func (s *Eigensolver) addStarts(count, dim int, rng *rand.Rand) (added int) {
+	for ; added < count && len(s.basis) < dim; added++ {
+		v := s.newVector(dim)
+		FillNormal(v, rng)
+		if Orthogonalise(v, make([]float64, len(s.basis)), s.basis) > 0 {
+			s.basis = append(s.basis, v)
+		}
+	}
+	return added
+}
+
+// expand applies the operator to the newest vectors of the basis, and extends the basis by their images.
+func (s *Eigensolver) expand(apply Operator, dim int) error {
+	old, pending := s.basis, s.basis[len(s.projection):]
+	images, norms := make([][]float64, len(pending)), make([]float64, len(pending))
+	for k := range images {
+		images[k] = s.newVector(dim)
+	}
+	if err := apply(images, pending); err != nil {
+		return err
+	}
+	for k, image := range images {
+		norms[k] = math.Sqrt(Dot(image, image))
+	}
+	if !Finite(norms) {
+		return errors.New("the operator's products overflow")
+	}
+	columns := NewBlock(len(images), len(old))
+	Gram(columns, images, old)
+	AddProduct(images, -1, columns, old)
+	for k, image := range images {
+		column := append(columns[k], make([]float64, len(s.basis)-len(old))...)
+		against, left := len(old), math.Sqrt(Dot(image, image))
+		if left < norms[k]/100 {
+			against = 0 // digits cancelled, so the block pass must be repeated
+		}
+		rest := Orthogonalise(image, column[against:], s.basis[against:])
+		if against > 0 && rest > 0 && rest < norms[k]/100 {
+			again := make([]float64, len(column))
+			kept := Orthogonalise(image, again, s.basis)
+			Axpy(column, rest, again)
+			rest *= kept
+		}
+		if rest > 1e-13*norms[k] && rest > 1e-6*s.Tolerance*s.Threshold && len(s.basis) < dim {
+			s.basis, column = append(s.basis, image), append(column, rest)
+		} else {
+			s.spare = append(s.spare, image)
+		}
+		s.projection = append(s.projection, column)
+	}
+	return nil
+}
+
+// converged asks that the wanted pairs be accurate, and that the first unwanted one stay under the threshold.
+func (s *Eigensolver) converged(ritz Eigenpairs, rank int) bool {
+	done := len(s.projection)
+	if done == len(s.basis) {
+		return true
+	}
+	if rank == done {
+		return false
+	}
+	outside := make([]float64, len(s.basis)-done)
+	for k, y := range ritz.Vectors[:rank+1] {
+		clear(outside)
+		for j, column := range s.projection {
+			if len(column) > done {
+				Axpy(outside[:len(column)-done], y[j], column[done:])
+			}
+		}
+		allowed := s.Tolerance*math.Abs(ritz.Values[k]) + 1e-14*ritz.Values[0]
+		if k == rank {
+			allowed = max(allowed, (s.Threshold-ritz.Values[k])/2)
+		}
+		if math.Sqrt(Dot(outside, outside)) > allowed {
+			return false
+		}
+	}
+	return true
+}
+
+// mayHideMore looks for a cluster as large as the number of starting vectors: a Krylov space sees no more copies of
+// one eigenvalue than that.
+func (s *Eigensolver) mayHideMore(values []float64, starts int) bool {
+	for i := 0; i+starts <= len(values); i++ {
+		if values[i]-values[i+starts-1] <= 4*s.Tolerance*values[i] {
+			return true
+		}
+	}
+	return false
+}

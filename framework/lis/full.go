@@ -1,0 +1,103 @@
+package lis
+
+import (
+	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/linalg"
+	"github.com/lisrun/lisrun/framework/posterior"
+)
+
+// Full is the true posterior in coordinates that put the subspace first. A position is (θ, u), with
+// z = Ψθ + (I − ΨΨᵀ)u and a standard normal prior on both; the part of u inside the subspace is idle, which spares
+// a basis of the complement. It is a [chain.Space].
+type Full struct {
+	subspace *Subspace
+	kept     *Subspace // whose coordinates the draws keep
+	prior    framework.Prior
+	phi      [][]float64
+	anchor   []float64
+}
+
+// Full returns the true posterior, preconditioned by the subspace.
+func (s *Subspace) Full(prior framework.Prior) *Full {
+	return &Full{subspace: s, kept: s, prior: prior, phi: s.Basis(prior), anchor: append(s.Coordinates(s.Mode), s.Mode...)}
+}
+
+// Keeping makes the draws keep the coordinates of another subspace than the one that preconditions them.
+func (f *Full) Keeping(kept *Subspace) *Full {
+	other := *f
+	other.kept = kept
+	return &other
+}
+
+// Rank implements [chain.Space].
+func (f *Full) Rank() int { return f.kept.Rank() }
+
+// Anchor is the mode.
+func (f *Full) Anchor() []float64 { return f.anchor }
+
+// Precisions implements [chain.Space].
+func (f *Full) Precisions() []float64 { return f.subspace.Precisions() }
+
+// Target implements [chain.Space].
+func (f *Full) Target(w *posterior.Worker) (framework.Target, error) {
+	n := f.prior.Dim()
+	return &fullTarget{Full: f, worker: w, x: make([]float64, n), gradient: make([]float64, n),
+		weights: make([]float64, len(f.phi))}, nil
+}
+
+// whiten sets z from a position.
+func (f *Full) whiten(z, position []float64) {
+	copy(z, position[len(f.phi):])
+	f.subspace.Complement(z)
+	linalg.AddCombination(z, position[:len(f.phi)], f.subspace.Vectors)
+}
+
+type fullTarget struct {
+	*Full
+	worker                  *posterior.Worker
+	x, gradient, weights, z []float64
+}
+
+func (t *fullTarget) Dim() int { return len(t.anchor) }
+
+// point sets x = μ + Lu + Φ(θ − Ψᵀu).
+func (t *fullTarget) point(x, position []float64) {
+	theta, u := position[:len(t.phi)], position[len(t.phi):]
+	t.prior.Factor(x, u)
+	linalg.Dots(t.weights, t.subspace.Vectors, u)
+	linalg.Sum(t.weights, 1, theta, -1, t.weights)
+	linalg.AddCombination(x, t.weights, t.phi)
+	linalg.Axpy(x, 1, t.prior.Mean())
+}
+
+func (t *fullTarget) Misfit(position []float64) (float64, error) {
+	t.point(t.x, position)
+	return t.worker.Misfit(t.x)
+}
+
+func (t *fullTarget) Gradient(dst, position []float64) (float64, error) {
+	t.point(t.x, position)
+	misfit, err := t.worker.Gradient(t.gradient, t.x)
+	if err != nil {
+		return 0, err
+	}
+	inside, outside := dst[:len(t.phi)], dst[len(t.phi):]
+	linalg.Dots(inside, t.phi, t.gradient)
+	t.prior.FactorTranspose(outside, t.gradient)
+	linalg.Sum(t.weights, -1, inside, 0, inside)
+	linalg.AddCombination(outside, t.weights, t.subspace.Vectors)
+	return misfit, nil
+}
+
+func (t *fullTarget) Locate(coordinates, x, position []float64) {
+	t.point(x, position)
+	if t.kept == t.subspace {
+		copy(coordinates, position)
+		return
+	}
+	if t.z == nil {
+		t.z = make([]float64, t.prior.WhiteDim())
+	}
+	t.whiten(t.z, position)
+	linalg.Dots(coordinates, t.kept.Vectors, t.z)
+}

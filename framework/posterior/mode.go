@@ -1,0 +1,127 @@
+package posterior
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/linalg"
+)
+
+// Mode is the state of a search for the maximum of the posterior density in whitened coordinates.
+type Mode struct {
+	Z          []float64
+	Misfit     float64
+	Iterations int
+	Radius     float64 // of the trust region
+	Decrement  float64 // the fall in η + ½‖z‖² that one more Gauss-Newton step promises
+	Stopped    bool    // no further iteration would help
+	Cost       Cost
+}
+
+// Converged reports whether the point is within a small fraction of a posterior sd of the mode.
+func (m *Mode) Converged() bool { return m.Decrement < 1e-3 }
+
+// FindMode minimises η(μ + Lz) + ½‖z‖² by Gauss-Newton steps in a trust region, until mode.Iterations reaches the
+// limit or the search stops. It starts from mode.Z, or from the prior mean if that is nil. After each iteration it
+// calls step, when the mode can be saved to carry on from later.
+func (p *Posterior) FindMode(ctx context.Context, mode *Mode, iterations int, step func() error) error {
+	return p.Work(ctx, 1, func(w *Worker) error {
+		target, hessian := w.Whitened(), w.NewHessian()
+		if mode.Z == nil {
+			if err := mode.start(target); err != nil {
+				return err
+			}
+			mode.Cost.Add(w.TakeCost())
+		}
+		for !mode.Stopped && mode.Iterations < iterations {
+			if err := mode.iterate(target, hessian); err != nil {
+				return err
+			}
+			mode.Cost.Add(w.TakeCost())
+			if err := step(); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// start takes the prior mean or, if the model fails there, the first prior draw at which it does not.
+func (m *Mode) start(target framework.Target) error {
+	const tries = 20
+	z, gradient := make([]float64, target.Dim()), make([]float64, target.Dim())
+	rng := rand.New(rand.NewPCG(0, 0)) // the mode does not depend on the seed
+	var first error
+	for range 1 + tries {
+		misfit, err := target.Gradient(gradient, z)
+		if err == nil {
+			m.Z, m.Misfit, m.Radius, m.Decrement = z, misfit, 1, math.MaxFloat64
+		}
+		if !framework.IsFailure(err) {
+			return err
+		}
+		if first == nil {
+			first = err
+		}
+		linalg.FillNormal(z, rng)
+	}
+	return fmt.Errorf("%w: it gave no value at the prior mean, nor at %d draws from the prior: %s", ErrAlwaysFails, tries, first.Error())
+}
+
+// iterate changes the mode only when it returns nil.
+func (m *Mode) iterate(target framework.Target, hessian *Hessian) error {
+	gradient := make([]float64, len(m.Z))
+	misfit, err := target.Gradient(gradient, m.Z)
+	var model *quadratic
+	if err == nil {
+		linalg.Axpy(gradient, 1, m.Z)
+		model, err = newQuadratic(hessian.At(m.Z), gradient)
+	}
+	if framework.IsFailure(err) {
+		return fmt.Errorf("the model's derivatives fail at a point where it has a value: %s", err.Error())
+	} else if err != nil {
+		return err
+	}
+	next := *m
+	next.Iterations++
+	_, next.Decrement = model.minimise(math.Inf(1))
+	objective := misfit + 0.5*linalg.Dot(m.Z, m.Z)
+	resolution := 1e-13 + 1e-14*math.Abs(objective) // smaller falls drown in round-off
+	for {
+		step, promised := model.minimise(next.Radius)
+		if !(promised > resolution) {
+			next.Stopped = true
+			break
+		}
+		trial := slices.Clone(m.Z)
+		linalg.AddCombination(trial, step, model.basis)
+		trialMisfit, err := target.Misfit(trial)
+		if err != nil && !framework.IsFailure(err) {
+			return err
+		}
+		gain := (objective - trialMisfit - 0.5*linalg.Dot(trial, trial)) / promised
+		length := math.Sqrt(linalg.Dot(step, step))
+		if err != nil || gain < 0.25 {
+			next.Radius = length / 3
+		} else if gain > 0.75 {
+			next.Radius = max(next.Radius, 2*length)
+		}
+		if err != nil || gain < 1e-3 {
+			continue
+		}
+		// The next iteration needs a gradient here, and a point at the edge of the model's range may have none.
+		if _, err = target.Gradient(gradient, trial); err == nil {
+			next.Z, next.Misfit = trial, trialMisfit
+			break
+		} else if !framework.IsFailure(err) {
+			return err
+		}
+		next.Radius = length / 3
+	}
+	*m = next
+	return nil
+}

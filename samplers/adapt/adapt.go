@@ -1,0 +1,100 @@
+// Package adapt tunes kernels during warm-up: the step size towards an acceptance rate, and the Gaussian of the
+// informed coordinates from windows of draws that double in length.
+package adapt
+
+import (
+	"bytes"
+	"encoding/gob"
+	"slices"
+
+	"github.com/lisrun/lisrun/framework"
+)
+
+// Windowed makes a sampler of a kernel, tuning its step sizes and its Gaussian.
+func Windowed(description framework.SamplerDescription, kernel func(framework.Target) framework.Kernel) framework.Sampler {
+	return sampler{description, kernel, schedule}
+}
+
+// StepSizeOnly makes a sampler of a kernel that keeps the Gaussian it is given.
+func StepSizeOnly(description framework.SamplerDescription, kernel func(framework.Target) framework.Kernel) framework.Sampler {
+	return sampler{description, kernel, func(int) []int { return nil }}
+}
+
+type sampler struct {
+	description framework.SamplerDescription
+	kernel      func(framework.Target) framework.Kernel
+	schedule    func(warmup int) []int
+}
+
+func (s sampler) Describe() framework.SamplerDescription { return s.description }
+
+func (s sampler) NewKernel(target framework.Target) framework.Kernel { return s.kernel(target) }
+
+func (s sampler) NewAdapter(warmup int) framework.Adapter {
+	return &adapter{description: s.description, warmup: warmup, boundaries: s.schedule(warmup)}
+}
+
+// schedule gives the steps at which windows begin and end. The first steps only find the typical set, and the last
+// only settle the step size for the final Gaussian.
+func schedule(warmup int) []int {
+	first, last := warmup/20, warmup-warmup/5
+	var boundaries []int
+	for length := last - first; length >= max(20, warmup/40); length /= 2 {
+		boundaries = append(boundaries, first+length)
+	}
+	if boundaries == nil {
+		return nil
+	}
+	boundaries = append(boundaries, first)
+	slices.Reverse(boundaries)
+	return boundaries
+}
+
+type adapter struct {
+	description framework.SamplerDescription
+	warmup      int
+	boundaries  []int
+	learnt      learnt
+}
+
+// learnt is an adapter's checkpoint.
+type learnt struct {
+	Step, ComplementStep stepSize
+	Window               window
+}
+
+// FirstComplementStep is the step in the complement before tuning has chosen one.
+const FirstComplementStep = 0.5
+
+const complementAcceptance = 0.35
+
+func (a *adapter) Adapt(tuning *framework.Tuning, step int, state *framework.State, transition framework.Transition) {
+	l := &a.learnt
+	if step == 0 {
+		tuning.ComplementStep = FirstComplementStep
+	}
+	tuning.StepSize = l.Step.update(tuning.StepSize, transition.Acceptance-a.description.Acceptance)
+	tuning.ComplementStep = l.ComplementStep.update(tuning.ComplementStep, transition.ComplementAcceptance-complementAcceptance)
+	if len(a.boundaries) > 0 && step >= a.boundaries[0] && step < a.boundaries[len(a.boundaries)-1] {
+		l.Window.add(state, tuning, a.description.Gradient)
+		if slices.Contains(a.boundaries, step+1) {
+			l.Window.retune(tuning)
+			tuning.StepSize = l.Step.settle()
+			l.Window = window{}
+		}
+	}
+	if step+1 == a.warmup {
+		tuning.StepSize, tuning.ComplementStep = l.Step.settle(), l.ComplementStep.settle()
+	}
+}
+
+func (a *adapter) MarshalBinary() ([]byte, error) {
+	var buffer bytes.Buffer
+	err := gob.NewEncoder(&buffer).Encode(&a.learnt)
+	return buffer.Bytes(), err
+}
+
+func (a *adapter) UnmarshalBinary(data []byte) error {
+	a.learnt = learnt{}
+	return gob.NewDecoder(bytes.NewReader(data)).Decode(&a.learnt)
+}

@@ -1,0 +1,142 @@
+package adapt
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/linalg"
+	"github.com/lisrun/lisrun/samplers/internal/dynamics"
+)
+
+// window gathers draws, and the potential's slopes at them, in the coordinates in which the current Gaussian is
+// standard. There both have covariance I if the tuning is right, which is what few draws are shrunk towards.
+type window struct {
+	Draws, Slopes scatter
+	Previous      []float64
+	Jumps         float64 // sum of squared moves
+}
+
+// scatter is Welford's running mean and sum of squared deviations.
+type scatter struct {
+	Count   int
+	Mean    []float64
+	Squares [][]float64
+}
+
+func (s *scatter) add(v []float64) {
+	if s.Count == 0 {
+		s.Mean, s.Squares = make([]float64, len(v)), linalg.NewBlock(len(v), len(v))
+	}
+	s.Count++
+	count := float64(s.Count)
+	linalg.Axpy(v, -1, s.Mean)
+	linalg.Axpy(s.Mean, 1/count, v)
+	for i, row := range s.Squares {
+		linalg.Axpy(row, v[i]*(count-1)/count, v)
+	}
+}
+
+// covariance gives the identity the given share.
+func (s *scatter) covariance(shrinkage float64) *mat.Dense {
+	n := len(s.Mean)
+	covariance := mat.NewDense(n, n, nil)
+	for i, row := range s.Squares {
+		linalg.Axpy(covariance.RawRowView(i), (1-shrinkage)/float64(s.Count-1), row)
+		covariance.RawRowView(i)[i] += shrinkage
+	}
+	return covariance
+}
+
+func (w *window) add(state *framework.State, tuning *framework.Tuning, gradient bool) {
+	v := make([]float64, len(tuning.Centre))
+	dynamics.Standardise(v, state.Position, tuning)
+	for i, previous := range w.Previous {
+		w.Jumps += (v[i] - previous) * (v[i] - previous)
+	}
+	w.Previous = append(w.Previous[:0], v...)
+	w.Draws.add(v)
+	if gradient {
+		dynamics.Slope(v, state, tuning)
+		w.Slopes.add(v)
+	}
+}
+
+var Power = 0.5
+
+// retune replaces the tuning's Gaussian, or leaves it if the window's draws are degenerate.
+//
+// With gradients the new covariance Σ solves Σ·Cov(slopes)·Σ = Cov(draws), which minimises the Fisher divergence to
+// the target (Seyboldt, Carlson and Carpenter), and is exact for a Gaussian after as many draws as dimensions.
+func (w *window) retune(tuning *framework.Tuning) {
+	rank := len(tuning.Centre)
+	if rank == 0 || w.Draws.Count < 2 || w.Jumps == 0 {
+		return
+	}
+	// A chain whose steps are short has about this many independent draws.
+	effective := min(float64(w.Draws.Count), w.Jumps/float64(2*rank))
+	centre := w.Draws.Mean
+	var covariance *mat.Dense
+	if w.Slopes.Count == 0 {
+		shrinkage := float64(rank) / (float64(rank) + effective)
+		covariance = w.Draws.covariance(shrinkage)
+		linalg.Sum(centre, effective/(effective+4), centre, 0, centre)
+	} else {
+		shrinkage := 1 / (1 + effective)
+		if covariance = geometricMean(w.Draws.covariance(shrinkage), w.Slopes.covariance(shrinkage)); covariance == nil {
+			return
+		}
+		for i := range centre {
+			centre[i] -= linalg.Dot(covariance.RawRowView(i), w.Slopes.Mean)
+		}
+	}
+	var factor mat.Cholesky
+	if !linalg.Finite(centre) || !factor.Factorize(mat.NewSymDense(rank, covariance.RawMatrix().Data)) {
+		return
+	}
+	placed, scale, upper := make([]float64, rank), linalg.NewBlock(rank, rank), factor.RawU()
+	dynamics.Place(placed, centre, tuning)
+	for i := range rank {
+		for j := range i + 1 {
+			for k := j; k <= i; k++ {
+				scale[i][j] += tuning.Scale[i][k] * upper.At(j, k)
+			}
+		}
+	}
+	tuning.Centre, tuning.Scale = placed, scale
+}
+
+// geometricMean is a^½ (a^½·b·a^½)^−½ a^½, the geometric mean of a and b⁻¹, or nil if they are not positive definite.
+func geometricMean(a, b *mat.Dense) *mat.Dense {
+	root := power(a, 0.5)
+	if root == nil {
+		return nil
+	}
+	var product mat.Dense
+	product.Product(root, b, root)
+	inner := power(&product, -Power)
+	if inner == nil {
+		return nil
+	}
+	product.Product(root, inner, root)
+	return &product
+}
+
+func power(a *mat.Dense, exponent float64) *mat.Dense {
+	n, _ := a.Dims()
+	rows := make([][]float64, n)
+	for i := range rows {
+		rows[i] = a.RawRowView(i)
+	}
+	pairs, err := linalg.EigenSymmetric(rows)
+	if err != nil || !(pairs.Values[n-1] > 0) {
+		return nil
+	}
+	result := mat.NewDense(n, n, nil)
+	for k, v := range pairs.Vectors {
+		vector := mat.NewVecDense(n, v)
+		result.RankOne(result, math.Pow(pairs.Values[k], exponent), vector, vector)
+	}
+	return result
+}

@@ -1,0 +1,30 @@
+// Package am is adaptive Metropolis (Haario, Saksman and Tamminen, 2001): a random walk in the informed coordinates
+// with the covariance learnt in warm-up. Any other coordinates take Crank-Nicolson steps. It needs no gradients.
+package am
+
+import (
+	"math/rand/v2"
+
+	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/samplers/adapt"
+	"github.com/lisrun/lisrun/samplers/internal/dynamics"
+)
+
+// New returns the sampler.
+func New() framework.Sampler {
+	return adapt.Windowed(framework.SamplerDescription{
+		Name: "am", StepSize: 0.3, Acceptance: 0.25, Warmup: 5000, Draws: 10000,
+	}, func(target framework.Target) framework.Kernel { return &kernel{target: target} })
+}
+
+type kernel struct {
+	target framework.Target
+	walk   dynamics.Walk
+}
+
+func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
+	step := dynamics.Jitter(tuning.StepSize, rng)
+	// Step sizes are angles, up to a quarter turn; a random walk in few dimensions wants longer strides than that.
+	prior, _ := k.walk.Propose(state, tuning, 1, 1.5*step, step, rng)
+	return k.walk.Decide(k.target, state, prior, rng)
+}

@@ -1,0 +1,31 @@
+// Package hmc is Hamiltonian Monte Carlo on dynamics that integrate the tuned Gaussian exactly.
+package hmc
+
+import (
+	"math"
+	"math/rand/v2"
+
+	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/samplers/adapt"
+	"github.com/lisrun/lisrun/samplers/internal/dynamics"
+)
+
+var Length, Accept = 2.0, 0.75
+
+// New returns the sampler.
+func New() framework.Sampler {
+	return adapt.Windowed(framework.SamplerDescription{
+		Name: "hmc", Gradient: true, StepSize: 0.5, Acceptance: Accept, Warmup: 500, Draws: 1000,
+	}, func(target framework.Target) framework.Kernel { return &kernel{target: target} })
+}
+
+type kernel struct {
+	target   framework.Target
+	particle dynamics.Particle
+}
+
+func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
+	step := tuning.StepSize * (0.8 + 0.4*rng.Float64())
+	leaps := min(max(1, int(math.Round(Length*(0.6+0.8*rng.Float64())/step))), 1024)
+	return k.particle.Metropolis(k.target, state, tuning, len(state.Position), leaps, step, rng)
+}

@@ -1,0 +1,29 @@
+// Package laplace draws independently from the Gaussian that a space suggests, without calling the model. On the
+// space of lis.Gaussian that is the low-rank Laplace approximation, which is the posterior only if the model is linear.
+package laplace
+
+import (
+	"math"
+	"math/rand/v2"
+
+	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/linalg"
+	"github.com/lisrun/lisrun/samplers/adapt"
+	"github.com/lisrun/lisrun/samplers/internal/dynamics"
+)
+
+// New returns the sampler.
+func New() framework.Sampler {
+	return adapt.StepSizeOnly(framework.SamplerDescription{Name: "laplace", StepSize: dynamics.MaxAngle, Acceptance: 1, Draws: 1000},
+		func(framework.Target) framework.Kernel { return new(kernel) })
+}
+
+type kernel struct{ q []float64 }
+
+func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
+	linalg.FillNormal(state.Position, rng)
+	k.q = append(k.q[:0], state.Position[:len(tuning.Centre)]...)
+	dynamics.Place(state.Position, k.q, tuning)
+	state.Misfit = math.NaN()
+	return framework.Transition{Acceptance: 1}, nil
+}
