@@ -1,0 +1,110 @@
+// Package vm makes gopher-lua behave as C Lua does, and safe to run inside the host.
+//
+// Load code only through this package: LState's own Load and Do methods use the compiler without its repairs.
+package vm
+
+import (
+	"io"
+	"math/rand/v2"
+	"path/filepath"
+
+	lua "github.com/yuin/gopher-lua"
+)
+
+const (
+	maxCallDepth = 20000 // as in C Lua 5.1
+	maxStack     = 1 << 23
+	hostKey      = "lisrun.vm"
+)
+
+// Options connect a state to its surroundings. The zero value is usable.
+type Options struct {
+	Stdout io.Writer         // receives print and io.write; nil discards them
+	Dir    string            // the folder that a script's relative paths start from
+	Seed   uint64            // seeds math.random
+	OnRead func(path string) // called with each file that is loaded or opened for reading, the script included
+}
+
+// host is what a state and its coroutines share.
+type host struct {
+	Options
+	source  *rand.PCG
+	exit    *exitError    // set once os.exit is called
+	raised  []scriptError // the latest errors given to Raise
+	resumes int           // depth of nested coroutines
+}
+
+// New returns a state with Lua's standard libraries. One goroutine may use it at a time.
+func New(options Options) *lua.LState {
+	L := lua.NewState(lua.Options{
+		CallStackSize: maxCallDepth, MinimizeStackMemory: true,
+		RegistrySize: 512, RegistryGrowStep: 1 << 15, RegistryMaxSize: maxStack,
+	})
+	if options.Stdout == nil {
+		options.Stdout = io.Discard
+	}
+	h := &host{Options: options, source: rand.NewPCG(options.Seed, 0)}
+	L.G.Registry.RawSetString(hostKey, &lua.LUserData{Value: h, Metatable: lua.LNil})
+	h.repairErrors(L)
+	h.repairLoading(L)
+	h.repairIO(L)
+	h.repairNumbers(L)
+	repairTables(L)
+	library(L, "string").RawSetString("format", L.NewFunction(format))
+	return L
+}
+
+// RunFile runs a script. The path is the host's, so Options.Dir does not apply to it. An error reads
+// "name.lua:LINE: message" and unwraps to what was given to [Raise], or to the error of the state's context.
+func RunFile(L *lua.LState, path string) error {
+	h := hostOf(L)
+	chunk, err := h.loadFile(L, path, filepath.Base(path))
+	if err != nil {
+		return err
+	}
+	err = Call(L, chunk, 0)
+	if exit := h.exit; exit != nil {
+		h.exit = nil
+		if exit.status == 0 {
+			return nil
+		}
+		return exit
+	}
+	return err
+}
+
+func hostOf(L *lua.LState) *host {
+	return L.G.Registry.RawGetString(hostKey).(*lua.LUserData).Value.(*host)
+}
+
+func library(L *lua.LState, name string) *lua.LTable { return L.GetGlobal(name).(*lua.LTable) }
+
+func builtin(table *lua.LTable, name string) *lua.LFunction {
+	return table.RawGetString(name).(*lua.LFunction)
+}
+
+// give returns values from a Go function.
+func give(L *lua.LState, values ...lua.LValue) int {
+	for _, v := range values {
+		L.Push(v)
+	}
+	return len(values)
+}
+
+func arguments(L *lua.LState) []lua.LValue {
+	values := make([]lua.LValue, L.GetTop())
+	for i := range values {
+		values[i] = L.Get(i + 1)
+	}
+	return values
+}
+
+// results calls a function and takes all that it returns off the stack.
+func results(L *lua.LState, function lua.LValue, args ...lua.LValue) []lua.LValue {
+	top := L.GetTop()
+	L.Push(function)
+	L.Call(give(L, args...), lua.MultRet)
+	values := arguments(L)[top:]
+	L.SetTop(top)
+	return values
+}
