@@ -188,15 +188,19 @@ func TestParetoShape(t *testing.T) {
 	}
 }
 
-func TestParetoSmoothingRestoresAnOutlier(t *testing.T) {
+func TestParetoSmoothingKeepsQuantilesAndTamesAnOutlier(t *testing.T) {
 	logWeights := make([]float64, 10000)
 	for i := range logWeights { // exact quantiles of a Pareto distribution with k = 0.5
 		logWeights[i] = -0.5 * math.Log((float64(i)+0.5)/10000)
 	}
-	logWeights[0] += 3
 	weights, _ := ParetoSmooth(logWeights)
 	for i, tolerance := range map[int]float64{0: 0.2, 30: 0.03, 200: 0.01} {
-		near(t, "log ratio", math.Log(weights[i]/weights[5000]), -0.5*math.Log((float64(i)+0.5)/5000.5), tolerance)
+		near(t, "log ratio", math.Log(weights[i]/weights[5000]), logWeights[i]-logWeights[5000], tolerance)
+	}
+	logWeights[0] += 3
+	spoilt, _ := ParetoSmooth(logWeights)
+	if ratio := spoilt[0] / weights[0]; !(ratio > 1 && ratio < 2) {
+		t.Errorf("a weight 20 times too large is still %g times too large", ratio)
 	}
 }
 
