@@ -2,7 +2,6 @@ package fft
 
 import (
 	"math/cmplx"
-	"unsafe"
 
 	"github.com/lisrun/lisrun/framework/linalg/internal/kernel"
 )
@@ -89,7 +88,7 @@ func (p *plan) workspaceLength() int {
 
 func (p *plan) cut(work []float64) workspace {
 	modes, line, pitch := p.workspaceSizes()
-	work = work[-uintptr(unsafe.Pointer(&work[0]))/8%lanes:] // to a cache line
+	work = kernel.Aligned(work)
 	return workspace{work[:modes], work[modes : modes+line], work[modes+line:][:stripsOf(p.sites)*pitch], pitch}
 }
 
@@ -132,7 +131,7 @@ func (p *plan) analyseStrip(w workspace, s int) {
 // synthesiseField is stage 2. Element j of the result is rows 2j and 2j+1 of the field.
 func (p *plan) synthesiseField(field []float64, w workspace) {
 	for s := range stripsOf(p.sites) {
-		kernel.Mix(w.line, w.between[s*w.pitch:][:p.last.n*element], p.fold)
+		kernel.Mix(w.line[:p.last.n*element], w.between[s*w.pitch:][:p.last.n*element], p.fold)
 		p.last.synthesise(w.line)
 		copyRows(field[s*lanes:], p.sites, w.line, lanes, p.corner[2], min(lanes, p.sites-s*lanes))
 	}
@@ -146,7 +145,7 @@ func (p *plan) analyseField(w workspace, field []float64) {
 		copyRows(line, lanes, field[s*lanes:], p.sites, p.corner[2], min(lanes, p.sites-s*lanes))
 		p.last.analyse(line)
 		strip := w.between[s*w.pitch:][:w.pitch]
-		kernel.Mix(strip, line, p.unfold)
+		kernel.Mix(strip[:len(line)], line, p.unfold)
 		clear(strip[len(line):])
 	}
 }
