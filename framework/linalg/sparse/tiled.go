@@ -1,6 +1,9 @@
 package sparse
 
 import (
+	"errors"
+	"math"
+
 	"github.com/lisrun/lisrun/framework/linalg/sparse/internal/kernel"
 	"github.com/lisrun/lisrun/framework/memory"
 )
@@ -13,7 +16,7 @@ const side = kernel.Width
 type tiled struct {
 	*pattern
 	panels  []panel
-	vectors []kernel.Vector
+	vectors []kernel.Vector // the panels, and one to spare
 	values  []float64       // the same memory as vectors
 	update  []kernel.Vector // scratch: 8 columns of a supernode's update
 	tallest int             // most bands in a panel
@@ -38,7 +41,7 @@ func newTiled(p *pattern, copies int) (*tiled, error) {
 		size += columns * bands
 		t.tallest = max(t.tallest, bands)
 	}
-	if err := memory.Require(float64(copies)*float64(size)*kernel.Bytes, "the sparse Cholesky factor"); err != nil {
+	if err := requireVectors(size, copies); err != nil {
 		return nil, err
 	}
 	p.link()
@@ -51,9 +54,20 @@ func newTiled(p *pattern, copies int) (*tiled, error) {
 			t.panels[k].scatter = append(t.panels[k].scatter, rows)
 		}
 	}
-	t.vectors, t.update = kernel.NewVectors(size), kernel.NewVectors(t.tallest*side)
+	t.vectors, t.update = kernel.NewVectors(size+1), kernel.NewVectors(t.tallest*side)
 	t.values = kernel.Flat(t.vectors)
 	return t, nil
+}
+
+// requireVectors refuses a factor that is too large to index, or to hold so many times over.
+func requireVectors(size, times int) error {
+	if err := memory.Require(float64(times)*float64(size)*kernel.Bytes, "the sparse Cholesky factor"); err != nil {
+		return err
+	}
+	if size >= math.MaxInt32/kernel.Width {
+		return errors.New("the sparse Cholesky factor is beyond the limit of 2³¹ entries")
+	}
+	return nil
 }
 
 func (t *tiled) rowStart(k, place int) int {

@@ -85,7 +85,7 @@ func describe(c *Config) framework.Description {
 func (m *model) Describe() framework.Description { return m.description }
 
 // Flops is the number of floating-point operations in the factorisation of one Forward.
-func (m *model) Flops() float64 { return 0 }
+func (m *model) Flops() float64 { return m.solver.Flops() }
 
 // Forward solves K(κ)p = f and reads the sensors.
 func (m *model) Forward(dst, x []float64) error {

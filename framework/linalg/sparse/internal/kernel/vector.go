@@ -6,6 +6,8 @@
 // Each runs as AVX-512, AVX2 or its Go twin, which is also its definition. generate.go writes the assembly.
 package kernel
 
+//go:generate go run generate.go
+
 import "unsafe"
 
 // Width is the length of a Vector, and Bytes its size: one cache line.
