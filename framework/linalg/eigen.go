@@ -69,7 +69,7 @@ func Orthogonalise(v, overlap []float64, rows [][]float64) float64 {
 		Sum(pass, -1, pass, 0, pass)
 		AddCombination(v, pass, rows)
 		before := norm
-		if norm = math.Sqrt(Dot(v, v)); norm > before/100 && norm > 1e-150 { // few digits cancelled
+		if norm = math.Sqrt(Dot(v, v)); norm > before/2 && norm > 1e-150 { // little cancelled
 			Sum(v, 1/norm, v, 0, v)
 			return norm
 		}
@@ -87,6 +87,7 @@ type Eigensolver struct {
 
 	basis      [][]float64 // orthonormal; the operator has been applied to the first len(projection) rows
 	projection [][]float64 // projection[j][i] = basis[i]·A·basis[j], and zero past the end of the row
+	recent     int         // where the block before the newest begins
 	spare      [][]float64
 }
 
@@ -98,7 +99,7 @@ func (s *Eigensolver) Solve(apply Operator, dim int, rng *rand.Rand) (Eigenpairs
 	if len(s.spare) > 0 && len(s.spare[0]) != dim {
 		s.spare = nil
 	}
-	s.basis, s.projection = s.basis[:0], s.projection[:0]
+	s.basis, s.projection, s.recent = s.basis[:0], s.projection[:0], 0
 	starts := s.addStarts(krylovBlock, dim, rng)
 	for nextLook := 2 * krylovBlock; ; {
 		if err := s.expand(apply, dim); err != nil {
@@ -163,17 +164,23 @@ func (s *Eigensolver) expand(apply Operator, dim int) error {
 	if !Finite(norms) {
 		return errors.New("the operator's products overflow")
 	}
-	columns := NewBlock(len(images), len(old))
-	Gram(columns, images, old)
-	AddProduct(images, -1, columns, old)
+	// In exact arithmetic the images meet only the last two blocks. The pass over all removes what round-off adds.
+	columns, removed := NewBlock(len(images), len(old)), make([]float64, len(images))
+	for _, from := range []int{s.recent, 0} {
+		overlaps := NewBlock(len(images), len(old)-from)
+		Gram(overlaps, images, old[from:])
+		AddProduct(images, -1, overlaps, old[from:])
+		for k := range images {
+			Axpy(columns[k][from:], 1, overlaps[k])
+			removed[k] = math.Sqrt(Dot(overlaps[k], overlaps[k]))
+		}
+	}
+	s.recent = len(s.projection)
 	for k, image := range images {
 		column := append(columns[k], make([]float64, len(s.basis)-len(old))...)
-		against, left := len(old), math.Sqrt(Dot(image, image))
-		if left < norms[k]/100 {
-			against = 0 // digits cancelled, so the block pass must be repeated
-		}
-		rest := Orthogonalise(image, column[against:], s.basis[against:])
-		if against > 0 && rest > 0 && rest < norms[k]/100 {
+		before := math.Sqrt(Dot(image, image))
+		rest := Orthogonalise(image, column[len(old):], s.basis[len(old):])
+		if rest > 0 && (rest < removed[k] || rest < before/100) { // cancellation has uncovered what the passes missed
 			again := make([]float64, len(column))
 			kept := Orthogonalise(image, again, s.basis)
 			Axpy(column, rest, again)
