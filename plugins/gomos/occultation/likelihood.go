@@ -10,6 +10,7 @@ import (
 // likelihood holds observations with independent noise. The scaled residual is weight·T − scaled.
 type likelihood struct {
 	weight, scaled [][]float64 // 1/sd and data/sd by line; both zero where an observation is left out
+	fused          *fusedPass  // nil if this processor, or this many gases, has none
 
 	curved    bool        // whether curvature belongs to the current point
 	curvature [][]float64 // for each line, the gas×gas Gauss-Newton Hessian with respect to its columns
@@ -34,6 +35,7 @@ func (m *model) Observe(obs *framework.Observations) error {
 			m.weight[l][w], m.scaled[l][w] = 1/obs.SD[i], y/obs.SD[i]
 		}
 	}
+	m.fused = newFusedPass(linalg.Instructions(), m.extinction, m.weight, m.scaled)
 	return nil
 }
 
@@ -70,11 +72,14 @@ func (m *model) Gradient(dst, x []float64) (float64, error) {
 
 // fitLine returns the sum of the squared scaled residuals of line l, and puts half its gradient in byLine.
 func (m *model) fitLine(l int) float64 {
+	if m.fused != nil {
+		return m.fused.fitLine(m.byLine, m.columns, l)
+	}
 	slope, residual := m.spectrum, m.product
 	m.transmit(slope, l)
-	multiply(slope, slope, m.weight[l])
+	linalg.Multiply(slope, slope, m.weight[l])
 	linalg.Sum(residual, 1, slope, -1, m.scaled[l])
-	multiply(slope, slope, residual)
+	linalg.Multiply(slope, slope, residual)
 	linalg.Dots(m.perGasOut, m.extinction, slope)
 	scatter(m.byLine, l, m.perGasOut)
 	return linalg.Dot(residual, residual)
@@ -107,9 +112,9 @@ func (m *model) lineCurvature(l int) [][]float64 { return m.curvature[l*m.gases 
 func (m *model) findCurvature() {
 	for l := range m.lines {
 		m.transmit(m.spectrum, l)
-		multiply(m.spectrum, m.spectrum, m.weight[l])
+		linalg.Multiply(m.spectrum, m.spectrum, m.weight[l])
 		for g, row := range m.jacobian {
-			multiply(row, m.spectrum, m.extinction[g])
+			linalg.Multiply(row, m.spectrum, m.extinction[g])
 		}
 		linalg.Gram(m.lineCurvature(l), m.jacobian, m.jacobian)
 	}

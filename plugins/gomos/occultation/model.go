@@ -42,7 +42,7 @@ func New(config Config) (framework.Model, error) {
 	}
 	gases, lines, wavelengths := len(config.CrossSections[0]), len(config.Altitudes), len(config.CrossSections)
 	what := fmt.Sprintf("a model of %d gases, %d layers and %d wavelengths", gases, lines, wavelengths)
-	if err := memory.Require(8*float64(lines)*float64(lines+gases*gases+4*wavelengths), what); err != nil {
+	if err := memory.Require(8*float64(lines)*float64(lines+gases*gases+6*wavelengths), what); err != nil {
 		return nil, err
 	}
 	m := &model{
@@ -89,7 +89,7 @@ func (m *model) Tangent(dst [][]float64, x []float64, v [][]float64) error {
 			out := m.line(dst[k], l)
 			m.logTransmission(out, m.byLine, l)
 			m.transmit(m.spectrum, l)
-			multiply(out, out, m.spectrum)
+			linalg.Multiply(out, out, m.spectrum)
 		}
 	}
 	return rejectOverflow("the Jacobian product", dst...)
@@ -102,7 +102,7 @@ func (m *model) Adjoint(dst [][]float64, x []float64, w [][]float64) error {
 	for k := range w {
 		for l := range m.lines {
 			m.transmit(m.spectrum, l)
-			multiply(m.product, m.line(w[k], l), m.spectrum)
+			linalg.Multiply(m.product, m.line(w[k], l), m.spectrum)
 			linalg.Dots(m.perGasOut, m.extinction, m.product)
 			scatter(m.byLine, l, m.perGasOut)
 		}
@@ -142,7 +142,7 @@ func (m *model) integrate(dst [][]float64, values []float64) {
 
 // columnTangent sets byLine to the derivative of the columns along v.
 func (m *model) columnTangent(v []float64) {
-	multiply(m.unknowns, m.density, v)
+	linalg.Multiply(m.unknowns, m.density, v)
 	m.integrate(m.byLine, m.unknowns)
 }
 
@@ -183,13 +183,6 @@ func gather(dst []float64, byGas [][]float64, l int) {
 func scatter(byGas [][]float64, l int, values []float64) {
 	for g, row := range byGas {
 		row[l] = values[g]
-	}
-}
-
-func multiply(dst, x, y []float64) {
-	x, y = x[:len(dst)], y[:len(dst)]
-	for i := range dst {
-		dst[i] = x[i] * y[i]
 	}
 }
 
