@@ -1,7 +1,6 @@
 package sparse
 
 import (
-	"errors"
 	"slices"
 
 	"github.com/lisrun/lisrun/framework/linalg/sparse/internal/kernel"
@@ -35,8 +34,6 @@ type placedUnknown struct{ unknown, position int32 }
 
 // rightSide holds one right-hand side by position. The top ends with a spare vector, for held unknowns.
 type rightSide struct{ top, part []kernel.Vector }
-
-var errIndefinite = errors.New("the matrix is not positive definite to working precision")
 
 // NewSolver analyses a system.
 func NewSolver(system System) (*Solver, error) {
@@ -161,7 +158,7 @@ func (s *Solver) Factorize(weights []float64) error {
 	if s.part != nil {
 		gather(s.partWeights, weights, s.weightOf)
 		if !s.part.factorize(s.partWeights) {
-			return errIndefinite
+			return ErrIndefinite
 		}
 	}
 	values := s.top.values
@@ -173,7 +170,7 @@ func (s *Solver) Factorize(weights []float64) error {
 		scatterAdd(values, s.schurOf, s.part.schur())
 	}
 	if s.top.factorize() != absent {
-		return errIndefinite
+		return ErrIndefinite
 	}
 	return nil
 }

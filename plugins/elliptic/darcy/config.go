@@ -8,6 +8,9 @@ import (
 	"github.com/lisrun/lisrun/framework/memory"
 )
 
+// longestCell bounds the ratio of a cell's sides. Its conductances along and across differ by the square of that.
+const longestCell = 1e4
+
 // Config sets up the model. Only Sensors must be given.
 type Config struct {
 	Mesh    []int     `json:"mesh"`   // cells along s1 and s2; 120 by 40
@@ -98,7 +101,15 @@ func (c *Config) completeGrids() error {
 	case len(coarse) != 2 || coarse[0] < 1 || coarse[1] < 1 || mesh[0]%coarse[0] != 0 || mesh[1]%coarse[1] != 0:
 		return fmt.Errorf("parameter_grid is %v; it must be two numbers of cells that divide the mesh %v", coarse, mesh)
 	}
-	return memory.Require(bytesNeeded(mesh[0], mesh[1]), fmt.Sprintf("a mesh of %d by %d cells", mesh[0], mesh[1]))
+	if err := memory.Require(bytesNeeded(mesh[0], mesh[1]), fmt.Sprintf("a mesh of %d by %d cells", mesh[0], mesh[1])); err != nil {
+		return err
+	}
+	aspect := c.Size[0] / c.Size[1] * float64(mesh[1]) / float64(mesh[0])
+	if aspect = max(aspect, 1/aspect); aspect > longestCell {
+		return fmt.Errorf("mesh %v on size %v makes cells %.3g times as long as they are wide; beyond %g, rounding spoils the flow along them",
+			mesh, c.Size, aspect, longestCell)
+	}
+	return nil
 }
 
 func (c *Config) completeSources() error {

@@ -1,5 +1,7 @@
 package darcy
 
+import "math"
+
 // On one cell a bilinear function is a constant plus three modes that are orthogonal in energy: a slope along s1, a
 // slope along s2, and a twist. So ∫∇u·∇v = Σ stiffness[k]·uₖ·vₖ over the modes. Working with differences in this way
 // is cheaper than the 4×4 element matrix, and loses nothing to a large constant in the pressure.
@@ -12,6 +14,9 @@ func (m mesh) stiffness() modes {
 	aspect := m.s2.step / m.s1.step
 	return modes{aspect / 4, 1 / aspect / 4, (aspect + 1/aspect) / 12}
 }
+
+// elongation is the logarithm of the contrast between a cell's conductances along its two sides.
+func (m mesh) elongation() float64 { return 2 * math.Abs(math.Log(m.s2.step/m.s1.step)) }
 
 // elementMatrix is ∫∇φₐ·∇φᵦ over one cell, for two of its corners.
 func (m mesh) elementMatrix(a, b int) float64 {

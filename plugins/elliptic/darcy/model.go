@@ -17,9 +17,9 @@ import (
 const (
 	// blockSize is how many right-hand sides share one pass over the factor.
 	blockSize = 8
-	// safeContrast is the range of log κ up to which rounding cannot spoil a solve.
+	// safeContrast is the range of log κ up to which rounding is harmless, and solves go unchecked.
 	safeContrast = 16
-	// solveTolerance is the error, relative to the range of the pressure, beyond which a solve has failed.
+	// solveTolerance is the relative error beyond which a solve has failed.
 	solveTolerance = 1e-6
 )
 
@@ -28,7 +28,8 @@ type model struct {
 	description framework.Description
 	sensors     [][4]nodal
 	load        []float64
-	heads       []nodal // the fixed heads that are not zero
+	held        []nodal // the nodes whose pressure is given
+	heldAtOne   []nodal
 	boundary    []nodal // weights of the boundary mean; nil if a side is fixed
 	solver      *sparse.Solver
 
@@ -62,7 +63,9 @@ func New(c Config) (framework.Model, error) {
 	if m.solver, err = sparse.NewSolver(m.system(held)); err != nil {
 		return nil, fmt.Errorf("a mesh of %d by %d cells: %w", c.Mesh[0], c.Mesh[1], err)
 	}
-	m.heads = slices.DeleteFunc(held, func(h nodal) bool { return h.value == 0 })
+	for _, h := range held {
+		m.held, m.heldAtOne = append(m.held, h), append(m.heldAtOne, nodal{h.node, 1})
+	}
 	m.permeability, m.cellScratch = make([]float64, m.cells()), make([]float64, m.cells())
 	m.pressure, m.flux = make([]float64, m.nodes()), make([]modes, m.cells())
 	m.ones = slices.Repeat([]float64{1}, m.cells())
@@ -101,21 +104,10 @@ func (m *model) Forward(dst, x []float64) error {
 	if err := m.solver.Factorize(m.permeability); err != nil {
 		return framework.Reject("the flow equations have no solution where log permeability spans %.3g: %v", contrast, err)
 	}
-	if len(m.heads) == 0 {
-		copy(m.pressure, m.load)
-		m.solver.Solve([][]float64{m.pressure})
-	} else {
-		clear(m.pressure)
-		add(m.pressure, 1, m.heads)
-		linalg.Axpy(m.pressure, 1, m.correction())
+	if contrast+m.elongation() > safeContrast && !m.accurate() {
+		return framework.Reject("rounding spoils the pressure where log permeability spans %.3g", contrast)
 	}
-	if contrast > safeContrast {
-		low, high := slices.Min(m.pressure), slices.Max(m.pressure)
-		change := m.correction()
-		if !(max(slices.Max(change), -slices.Min(change)) <= solveTolerance*max(high-low, high, -low)) {
-			return framework.Reject("rounding spoils the pressure where log permeability spans %.3g", contrast)
-		}
-	}
+	m.solve(m.load, m.held)
 	m.observe(dst, m.pressure)
 	if !linalg.Finite(dst) {
 		return framework.Reject("the pressure overflows")
@@ -140,14 +132,27 @@ func checkRange(x []float64) (float64, error) {
 	return high - low, nil
 }
 
-// correction returns K⁻¹(f − Kp), the distance from the present pressure to the solution, in scratch memory.
-func (m *model) correction() []float64 {
-	block := m.scratch(1)
-	m.mesh.flux(m.flux, m.permeability, m.pressure)
-	m.inflow(block[0], m.flux, m.ones)
-	linalg.Axpy(block[0], 1, m.load)
-	m.solver.Solve(block)
-	return block[0]
+// solve sets the pressure for a load, which may be nil, and the heads of the held nodes.
+func (m *model) solve(load []float64, held []nodal) {
+	p := m.pressure
+	if slices.ContainsFunc(held, func(h nodal) bool { return h.value != 0 }) {
+		clear(p)
+		add(p, 1, held)
+		m.mesh.flux(m.flux, m.permeability, p)
+		m.inflow(p, m.flux, m.ones)
+		linalg.Axpy(p[:len(load)], 1, load)
+	} else {
+		clear(p[copy(p, load):])
+	}
+	m.solver.Solve([][]float64{p})
+	add(p, 1, held)
+}
+
+// accurate tests the factorisation on a known answer: with no load and a head of 1 at all held nodes, the pressure
+// is 1 everywhere. Rounding acts as a leak from regions of high permeability, which this shows and a residual may not.
+func (m *model) accurate() bool {
+	m.solve(nil, m.heldAtOne)
+	return slices.Min(m.pressure) >= 1-solveTolerance && slices.Max(m.pressure) <= 1+solveTolerance
 }
 
 // Tangent solves K(κ)δp = −K(κv)p for each v, and reads the sensors.

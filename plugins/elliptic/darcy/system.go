@@ -8,9 +8,7 @@ import (
 )
 
 // The largest boxes of nodes that nested dissection leaves whole, within a strip and elsewhere.
-const stripLeaf = 9
-
-const restLeaf = 24
+const stripLeaf, restLeaf = 4, 24
 
 // bytesNeeded estimates the memory of a model, from measurements of the largest resident size.
 func bytesNeeded(nx, ny int) float64 {
