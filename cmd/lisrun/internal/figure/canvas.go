@@ -70,6 +70,32 @@ func (c *canvas) stroke(colour color.Color, width float64, dashes []vg.Length, p
 	c.vector.Stroke(c.path(points))
 }
 
+// hairline draws a translucent line one pixel wide, shared between the two pixels nearest to it.
+func (c *canvas) hairline(colour color.NRGBA, points []point) {
+	blend := func(x, y int, cover float64) {
+		if image.Pt(x, y).In(c.pixels.Rect) {
+			rgb := c.pixels.Pix[c.pixels.PixOffset(x, y):]
+			for i, channel := range [3]uint8{colour.R, colour.G, colour.B} {
+				rgb[i] = uint8(float64(rgb[i]) + 0.8*cover*(float64(channel)-float64(rgb[i])))
+			}
+		}
+	}
+	for i, to := range points[1:] {
+		from := points[i]
+		dx, dy := (to.x-from.x)*pixelsPerPoint, (to.y-from.y)*pixelsPerPoint
+		steps := math.Ceil(max(math.Abs(dx), math.Abs(dy)))
+		for step := range int(steps) {
+			x, y := from.x*pixelsPerPoint+dx*float64(step)/steps, from.y*pixelsPerPoint+dy*float64(step)/steps
+			nextX, nextY, share := int(x)+1, int(y), x-math.Floor(x)
+			if math.Abs(dx) > math.Abs(dy) {
+				nextX, nextY, share = int(x), int(y)+1, y-math.Floor(y)
+			}
+			blend(int(x), int(y), 1-share)
+			blend(nextX, nextY, share)
+		}
+	}
+}
+
 func (c *canvas) polygon(colour color.Color, points []point) {
 	c.vector.SetColor(colour)
 	c.vector.Fill(c.path(points))
@@ -91,6 +117,9 @@ func (c *canvas) outline(colour color.Color, b box) {
 
 // dots stamps a disc at each point, once for each pixel that has any.
 func (c *canvas) dots(colour color.Color, radius float64, points ...point) {
+	if len(points) == 0 {
+		return
+	}
 	reach := pixel(radius) + 1
 	disc := image.NewAlpha(image.Rect(-reach, -reach, reach+1, reach+1))
 	for y := -reach; y <= reach; y++ {
@@ -99,10 +128,11 @@ func (c *canvas) dots(colour color.Color, radius float64, points ...point) {
 			disc.SetAlpha(x, y, color.Alpha{uint8(255 * min(1, max(0, cover)))})
 		}
 	}
-	source, seen := image.NewUniform(colour), map[image.Point]bool{}
+	source, seen := image.NewUniform(colour), make([]bool, len(c.pixels.Pix)/4)
 	for _, p := range points {
-		if centre := image.Pt(pixel(p.x), pixel(p.y)); !seen[centre] {
-			seen[centre] = true
+		centre := image.Pt(pixel(p.x), pixel(p.y))
+		if at := c.pixels.PixOffset(centre.X, centre.Y) / 4; centre.In(c.pixels.Rect) && !seen[at] {
+			seen[at] = true
 			draw.DrawMask(c.pixels, disc.Rect.Add(centre), source, image.Point{}, disc, disc.Rect.Min, draw.Over)
 		}
 	}

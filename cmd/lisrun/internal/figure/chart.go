@@ -113,7 +113,10 @@ func (ch *chart) measure() (blank bool) {
 		ch.x.include(0.4, float64(len(ch.XTicks))+0.6)
 	}
 	ch.x.settle(xMargin)
-	ch.y.settle(0.05)
+	standing := ch.mostBars() > 0 && !ch.LogY && ch.y.low == 0
+	if ch.y.settle(0.05); standing {
+		ch.y.low = 0
+	}
 	return blank
 }
 
@@ -217,31 +220,35 @@ func (s Series) dashes() []vg.Length {
 }
 
 func (ch *chart) drawCurve(c *canvas, s Series, colour color.NRGBA) {
-	radius, width, dashes := 2.4, 1.5, s.dashes()
-	if len(s.Y) > 60 {
-		radius = max(0.8, 2.4*math.Pow(60/float64(len(s.Y)), 0.25))
-	}
+	radius := max(0.8, 2.4*min(1, math.Pow(60/float64(len(s.Y)), 0.25)))
 	var dots []point
+	var lines [][]point
+	vertices, length := 0, 0.0
 	ch.stretches(s, func(i int) bool { return ch.y.shows(s.Y[i]) }, func(from, to int) {
 		points := ch.points(s, s.Y, from, to)
 		if s.Style != "points" && len(points) > 1 {
 			line := thin(points)
-			if travel(line) > 25 { // a trace: heavy strokes would merge into a block
-				width, dashes, colour = 0.6, nil, translucent(colour, 0xb0)
-			}
-			c.stroke(colour, width, dashes, ch.placeAll(line)...)
+			vertices, length = vertices+len(line), length+travel(line)
+			lines = append(lines, ch.placeAll(line))
 		}
 		if s.Style == "points" || s.Style == "linepoints" || len(points) == 1 {
 			dots = append(dots, ch.placeAll(points)...)
 		}
 	})
+	for _, line := range lines {
+		if length > 30 || vertices > maxVertices { // a trace: full strokes would be slow, and merge into a block
+			c.hairline(colour, line)
+		} else {
+			c.stroke(colour, 1.5, s.dashes(), line...)
+		}
+	}
 	c.dots(colour, radius, dots...)
 }
 
 func travel(points []point) float64 {
 	sum := 0.0
 	for i, p := range points[1:] {
-		sum += math.Abs(p.y - points[i].y)
+		sum += math.Hypot(p.x-points[i].x, p.y-points[i].y)
 	}
 	return sum
 }

@@ -99,7 +99,7 @@ func mapDrawing(panel Panel) drawing {
 	if barBelow {
 		below = barTop + barWidth + scale.roomBelow(width)
 	}
-	return drawing{above: 2, below: below, draw: func(c *canvas, cell box, top float64) {
+	return drawing{above: 4, below: below, draw: func(c *canvas, cell box, top float64) {
 		frame := box{cell.left + left, top, cell.left + left + width, top + height}
 		if m.onGrid() {
 			m.paintGrid(c.pixels, frame.pixels(), scale)
