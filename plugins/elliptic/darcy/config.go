@@ -94,8 +94,8 @@ func (c *Config) completeGrids() error {
 	switch {
 	case len(mesh) != 2 || mesh[0] < 1 || mesh[1] < 1:
 		return fmt.Errorf("mesh is %v; it must be two positive numbers of cells", mesh)
-	case len(c.Size) != 2 || !(c.Size[0] > 0 && c.Size[1] > 0) || !finite(c.Size[0]) || !finite(c.Size[1]):
-		return fmt.Errorf("size is %v; it must be two positive, finite lengths", c.Size)
+	case len(c.Size) != 2 || !(min(c.Size[0], c.Size[1]) >= 1e-100 && max(c.Size[0], c.Size[1]) <= 1e100):
+		return fmt.Errorf("size is %v; it must be two lengths between 1e-100 and 1e100", c.Size)
 	case len(c.Origin) != 2 || !finite(c.Origin[0]) || !finite(c.Origin[1]):
 		return fmt.Errorf("origin is %v; it must be two finite coordinates", c.Origin)
 	case len(coarse) != 2 || coarse[0] < 1 || coarse[1] < 1 || mesh[0]%coarse[0] != 0 || mesh[1]%coarse[1] != 0:

@@ -1,7 +1,5 @@
 package darcy
 
-import "math"
-
 // On one cell a bilinear function is a constant plus three modes that are orthogonal in energy: a slope along s1, a
 // slope along s2, and a twist. So ∫∇u·∇v = Σ stiffness[k]·uₖ·vₖ over the modes. Working with differences in this way
 // is cheaper than the 4×4 element matrix, and loses nothing to a large constant in the pressure.
@@ -15,17 +13,14 @@ func (m mesh) stiffness() modes {
 	return modes{aspect / 4, 1 / aspect / 4, (aspect + 1/aspect) / 12}
 }
 
-// elongation is the logarithm of the contrast between a cell's conductances along its two sides.
-func (m mesh) elongation() float64 { return 2 * math.Abs(math.Log(m.s2.step/m.s1.step)) }
-
 // elementMatrix is ∫∇φₐ·∇φᵦ over one cell, for two of its corners.
 func (m mesh) elementMatrix(a, b int) float64 {
 	k, u, v := m.stiffness(), cornerModes[a], cornerModes[b]
 	return k.slope1*u.slope1*v.slope1 + k.slope2*u.slope2*v.slope2 + k.twist*u.twist*v.twist
 }
 
-// flux sets each cell's Darcy flux −κ∇p, as modes weighted by their stiffness.
-func (m mesh) flux(dst []modes, permeability, pressure []float64) {
+// computeFlux sets each cell's Darcy flux −κ∇p, as modes weighted by their stiffness.
+func (m mesh) computeFlux(dst []modes, permeability, pressure []float64) {
 	nx, k := m.s1.cells, m.stiffness()
 	for j := range m.s2.cells {
 		low, high := m.nodeRow(pressure, j), m.nodeRow(pressure, j+1)

@@ -23,6 +23,11 @@ func (m mesh) cells() int        { return m.s1.cells * m.s2.cells }
 func (m mesh) nodes() int        { return (m.s1.cells + 1) * (m.s2.cells + 1) }
 func (m mesh) node(i, j int) int { return j*(m.s1.cells+1) + i }
 
+// span is the longer side of the domain over the shorter side of a cell.
+func (m mesh) span() float64 {
+	return max(float64(m.s1.cells)*m.s1.step, float64(m.s2.cells)*m.s2.step) / min(m.s1.step, m.s2.step)
+}
+
 // nodeRow is the part of a nodal vector that lies on grid line j.
 func (m mesh) nodeRow(v []float64, j int) []float64 { return v[m.node(0, j):m.node(0, j+1)] }
 
@@ -97,8 +102,8 @@ func (m mesh) fixedNodes(f FixedHead) []nodal {
 	return fixed
 }
 
-// load integrates the sources and the recharge against each basis function.
-func (m mesh) load(c *Config) []float64 {
+// integrateLoad integrates the sources and the recharge against each basis function.
+func (m mesh) integrateLoad(c *Config) []float64 {
 	load := make([]float64, m.nodes())
 	addProduct := func(scale float64, along1, along2 []float64) {
 		for j, b := range along2 {

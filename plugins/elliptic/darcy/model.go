@@ -17,8 +17,9 @@ import (
 const (
 	// blockSize is how many right-hand sides share one pass over the factor.
 	blockSize = 8
-	// safeContrast is the range of log κ up to which rounding is harmless, and solves go unchecked.
-	safeContrast = 16
+	// safeLogCondition bounds the logarithm of the condition number at which a factorisation goes unchecked. The
+	// estimate, (max κ / min κ)·span², is far too high for all but contrived fields.
+	safeLogCondition = 25
 	// solveTolerance is the relative error beyond which a solve has failed.
 	solveTolerance = 1e-6
 )
@@ -51,7 +52,7 @@ func New(c Config) (framework.Model, error) {
 	for k, s1 := range c.Sensors.S1 {
 		m.sensors = append(m.sensors, m.interpolation(s1, c.Sensors.S2[k]))
 	}
-	m.load = m.mesh.load(&c)
+	m.load = m.integrateLoad(&c)
 	held := m.fixedNodes(c.FixedHead)
 	if held == nil {
 		// The Lagrange multiplier of the zero boundary mean is the net inflow. Once that is taken out, the pressure is
@@ -104,8 +105,9 @@ func (m *model) Forward(dst, x []float64) error {
 	if err := m.solver.Factorize(m.permeability); err != nil {
 		return framework.Reject("the flow equations have no solution where log permeability spans %.3g: %v", contrast, err)
 	}
-	if contrast+m.elongation() > safeContrast && !m.accurate() {
-		return framework.Reject("rounding spoils the pressure where log permeability spans %.3g", contrast)
+	if contrast+2*math.Log(m.span()) > safeLogCondition && !m.accurate() {
+		return framework.Reject("rounding spoils the pressure: log permeability spans %.3g, and the domain is %.3g cell widths long",
+			contrast, m.span())
 	}
 	m.solve(m.load, m.held)
 	m.observe(dst, m.pressure)
@@ -138,7 +140,7 @@ func (m *model) solve(load []float64, held []nodal) {
 	if slices.ContainsFunc(held, func(h nodal) bool { return h.value != 0 }) {
 		clear(p)
 		add(p, 1, held)
-		m.mesh.flux(m.flux, m.permeability, p)
+		m.computeFlux(m.flux, m.permeability, p)
 		m.inflow(p, m.flux, m.ones)
 		linalg.Axpy(p[:len(load)], 1, load)
 	} else {
@@ -210,7 +212,7 @@ func (m *model) linearise(unknowns, outputs [][]float64) error {
 		}
 	}
 	if !m.haveFlux {
-		m.mesh.flux(m.flux, m.permeability, m.pressure)
+		m.computeFlux(m.flux, m.permeability, m.pressure)
 		m.haveFlux = true
 	}
 	return nil

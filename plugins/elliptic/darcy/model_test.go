@@ -84,7 +84,7 @@ func TestEveryMeshSatisfiesItsEquations(t *testing.T) {
 			t.Fatal(err)
 		}
 		residual := make([]float64, m.nodes())
-		m.mesh.flux(m.flux, m.permeability, m.pressure)
+		m.computeFlux(m.flux, m.permeability, m.pressure)
 		m.inflow(residual, m.flux, m.ones)
 		linalg.Axpy(residual, 1, m.load)
 		for _, fixed := range m.fixedNodes(c.FixedHead) {
