@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/modelplugin"
 )
 
@@ -62,4 +63,23 @@ func BenchmarkTwoWorkers(b *testing.B) {
 	b.ReportMetric(one.Seconds()*1e6, "µs-one")
 	b.ReportMetric(two.Seconds()*1e6, "µs-two")
 	b.ReportMetric(2*one.Seconds()/two.Seconds(), "speed-up")
+}
+
+func BenchmarkRestrictTo300MB(b *testing.B) {
+	const dim, rank = 200000, 187
+	basis := linalg.NewBlock(rank, dim)
+	basis[rank-1][dim-1] = 3
+	theta := make([]float64, rank)
+	theta[rank-1] = 2
+	for _, channel := range []string{"direct", "grpc"} {
+		b.Run(channel, func(b *testing.B) {
+			e := must(open(b, settings{Dim: dim, Echo: true}, modelplugin.Options{ForceGRPC: channel == "grpc"}).Open(nil))
+			b.SetBytes(8 * dim * rank)
+			for b.Loop() {
+				if misfit := must(must(e.Restrict(basis[0], basis)).Misfit(theta)); misfit != 18 {
+					b.Fatalf("the misfit is %v, want 18", misfit)
+				}
+			}
+		})
+	}
 }

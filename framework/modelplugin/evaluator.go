@@ -216,6 +216,9 @@ func (e *evaluator) prepare(subspace *restricted) error {
 		if err := json.Unmarshal([]byte(reply), &e.can); err != nil {
 			return fmt.Errorf("its capabilities are malformed: %w", err)
 		}
+		if e.can.Forward && e.plugin.description.Outputs == 0 {
+			return errors.New("it has a forward map but declares no outputs")
+		}
 		e.observed = true
 	}
 	if subspace != nil && subspace != e.loaded {

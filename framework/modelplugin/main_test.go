@@ -21,6 +21,8 @@ import (
 // The test binary is also the plugin, and a host that tests can kill.
 func TestMain(m *testing.M) {
 	switch {
+	case os.Getenv("TEST_FOREIGN") != "":
+		beForeign()
 	case os.Getenv("LISRUN_PLUGIN") != "":
 		fmt.Print(strings.Repeat(os.Getenv("TEST_CHATTER"), 20000))
 		modelplugin.Serve(build)
