@@ -40,14 +40,14 @@ func decode(data []byte, encodingName string) (string, error) {
 	if bytes.IndexByte(data, 0) >= 0 {
 		return "", errors.New("this is a binary file, but neither .npy nor .npz")
 	}
-	text := strings.TrimSuffix(strings.ReplaceAll(string(data), "\ufeff", ""), "\x1a") // DOS ends a file with ^Z
+	text := strings.TrimSuffix(strings.ReplaceAll(string(mend(data)), "\ufeff", ""), "\x1a") // DOS ends a file with ^Z
 	if strings.Contains(text, "\r") {
 		text = lineEnds.Replace(text)
 	}
 	return text, nil
 }
 
-// encodingOf gives nil for UTF-8.
+// encodingOf gives nil if nothing speaks against UTF-8.
 func encodingOf(data []byte, name string) (encoding.Encoding, error) {
 	var zeros [2]int // UTF-16 without a mark shows by the zero in each digit
 	head := string(data[:min(len(data), 4096)])
@@ -71,8 +71,22 @@ func encodingOf(data []byte, name string) (encoding.Encoding, error) {
 			return nil, fmt.Errorf("encoding %q is unknown; names are like windows-1251, latin2 and shift_jis", name)
 		}
 		return named, nil
-	case utf8.Valid(data):
-		return nil, nil
 	}
-	return charmap.Windows1252, nil
+	return nil, nil
+}
+
+// mend reads as Windows-1252 whatever bytes are not UTF-8, which also serves files that were edited in both.
+func mend(data []byte) []byte {
+	if utf8.Valid(data) {
+		return data
+	}
+	mended := make([]byte, 0, len(data))
+	for len(data) > 0 {
+		r, size := utf8.DecodeRune(data)
+		if size == 1 {
+			r = charmap.Windows1252.DecodeByte(data[0])
+		}
+		mended, data = utf8.AppendRune(mended, r), data[size:]
+	}
+	return mended
 }

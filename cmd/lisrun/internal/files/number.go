@@ -10,7 +10,8 @@ import (
 var (
 	spellings       = strings.NewReplacer("d", "e", "D", "e", "−", "-", "∞", "inf")
 	fortranExponent = regexp.MustCompile(`^([-+]?\d*\.\d+)([-+]\d{3})$`) // three digits push out the letter
-	numberStart     = regexp.MustCompile(`^[-+−<>]?[.,]?\d`)
+	numberStart     = regexp.MustCompile(`^[-+−<>(]?[.,]?\d`)
+	decorated       = regexp.MustCompile(`^[(<>]?[-+−]?\d*[.,]?\d+([eE][-+]?\d+)? ?[-)%]?$`)
 	spreadsheetCode = regexp.MustCompile(`^#(N/A|NV|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)`)
 
 	// grouped matches numbers with separators between thousands, for each decimal mark.
@@ -70,6 +71,9 @@ func isPlainNumber(cell string) bool {
 	_, ok := parseNumber(strings.Replace(cell, ",", ".", 1), ".")
 	return ok
 }
+
+// isMeantAsNumber adds spellings that are refused, such as "(1.5)" and "5%", so that a column of them is not text.
+func isMeantAsNumber(cell string) bool { return isNumber(cell) || decorated.MatchString(cell) }
 
 // isNumber tells whether a cell is a number under any convention.
 func isNumber(cell string) bool {

@@ -30,7 +30,7 @@ type Options struct {
 	Header    *bool    // whether the first row names the columns
 	Skip      int      // lines to pass over at the top
 	Comment   string   // what starts a comment line, or "none"; by default #, %, ! and //
-	Encoding  string   // of a file that is not Unicode; by default windows-1252
+	Encoding  string   // of a file without a byte-order mark; by default UTF-8, or else windows-1252
 	Text      []string // columns to keep as text, by name or by number from 1
 	Array     string   // the array to take from an .npz file
 }

@@ -11,7 +11,10 @@ import (
 	"unicode/utf8"
 )
 
-var commaPair = regexp.MustCompile(`^\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*$`)
+var (
+	commaPair  = regexp.MustCompile(`^\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*$`)
+	totalLabel = regexp.MustCompile(`(?i)^((grand )?totals?|sum|average|mean):?$`)
+)
 
 // parser holds what has been learnt of a text file's layout.
 type parser struct {
@@ -117,7 +120,7 @@ func (p *parser) measure(records []line) error {
 			continue
 		}
 		for i, cell := range cells {
-			p.numeric[i] = p.numeric[i] || isNumber(cell)
+			p.numeric[i] = p.numeric[i] || isMeantAsNumber(cell)
 		}
 		p.trailing = p.trailing && cells[p.width-1] == ""
 		if !slices.Contains(p.numeric, false) {
@@ -170,17 +173,14 @@ func (p *parser) decimalMark(table *Table, body []line) (string, error) {
 			if i >= p.width || !p.numeric[i] || !strings.ContainsAny(cell, ".,") || !isPlainNumber(cell) {
 				continue
 			}
-			if strings.Contains(cell, ".") {
-				if p.delimiter == ";" && grouped[","].MatchString(cell) {
-					continue
-				}
+			if strings.Contains(cell, ".") && (p.delimiter != ";" || !grouped[","].MatchString(cell)) {
 				return ".", nil
 			}
-			if !grouped["."].MatchString(cell) {
+			if strings.Contains(cell, ",") && !grouped["."].MatchString(cell) {
 				return ",", nil
 			}
 			if doubt == nil {
-				doubt = fmt.Errorf("row %d, %s: the comma in %q may mark decimals or thousands; say `decimal = \",\"` or `decimal = \".\"`",
+				doubt = fmt.Errorf("row %d, %s: the mark in %q may set off decimals or thousands; say `decimal = \",\"` or `decimal = \".\"`",
 					record.number, table.column(i), cell)
 			}
 		}
@@ -188,16 +188,17 @@ func (p *parser) decimalMark(table *Table, body []line) (string, error) {
 	return ".", doubt
 }
 
-// fill reads the cells of the body into a table that has its names.
-func (p *parser) fill(table *Table, body, comments []line) error {
-	textual := make([]bool, p.width)
+// classify tells which columns hold text, and the range of those to keep: columns at either edge with neither a name
+// nor a value come from indenting and from closing delimiters.
+func (p *parser) classify(table *Table, body []line) (textual []bool, first, end int, err error) {
+	textual = make([]bool, p.width)
 	for _, name := range p.Text {
 		i, ok := table.Index(name)
 		if number, err := strconv.Atoi(name); !ok && err == nil {
 			i, ok = number-1, number >= 1 && number <= p.width
 		}
 		if !ok {
-			return fmt.Errorf("text lists %q, but there is no such column", name)
+			return nil, 0, 0, fmt.Errorf("text lists %q, but there is no such column", name)
 		}
 		textual[i], p.numeric[i] = true, false
 	}
@@ -211,21 +212,39 @@ func (p *parser) fill(table *Table, body, comments []line) error {
 			}
 		}
 	}
-	// Columns with neither a name nor a value, at either edge, come from indenting and from closing delimiters.
 	spare := func(i int) bool { return !used[i] && (table.Names == nil || table.Names[i] == "") }
-	first, end := 0, p.width
+	end = p.width
 	for end > 1 && spare(end-1) {
 		end--
 	}
 	for first < end-1 && spare(first) && (table.Names != nil || p.delimiter == "\t") {
 		first++
 	}
-	if textual[0] && p.Comment == "" {
-		for _, comment := range comments {
-			if comment.number >= body[0].number-1 && len(p.cells(comment)) == p.width && slices.ContainsFunc(p.buffer, isNumber) {
-				return fmt.Errorf("row %d may be a comment, or data whose label starts like one; say `comment = \"#\"` or `comment = \"none\"`", comment.number)
-			}
+	return textual, first, end, nil
+}
+
+// checkLabels refuses rows that a first column of text leaves in doubt.
+func (p *parser) checkLabels(body, comments []line) error {
+	for _, comment := range comments {
+		if p.Comment == "" && comment.number >= body[0].number-1 && len(p.cells(comment)) == p.width && slices.ContainsFunc(p.buffer, isNumber) {
+			return fmt.Errorf("row %d may be a comment, or data whose label starts like one; say `comment = \"#\"` or `comment = \"none\"`", comment.number)
 		}
+	}
+	last := body[len(body)-1]
+	if label := p.cells(last)[0]; p.Text == nil && len(body) > 2 && totalLabel.MatchString(label) {
+		return fmt.Errorf("row %d, %q, seems to sum up the others; remove it, or say `text = {\"1\"}` to keep it as data", last.number, label)
+	}
+	return nil
+}
+
+// fill reads the cells of the body into a table that has its names.
+func (p *parser) fill(table *Table, body, comments []line) error {
+	textual, first, end, err := p.classify(table, body)
+	if err == nil && textual[0] {
+		err = p.checkLabels(body, comments)
+	}
+	if err != nil {
+		return err
 	}
 	decimal, err := p.decimalMark(table, body)
 	if err != nil {
@@ -284,7 +303,7 @@ func (p *parser) value(cell, decimal string, column int, hint string) (float64, 
 	}
 	if isNumber(cell) {
 		hint = fmt.Sprintf(" with %q as the decimal mark; `decimal = \".\"` or `decimal = \",\"` sets the mark and lets thousands be grouped", decimal)
-	} else if hint == "" && !numberStart.MatchString(cell) {
+	} else if hint == "" && !spreadsheetCode.MatchString(cell) {
 		hint = fmt.Sprintf("; if the column holds labels, say `text = {\"%d\"}`", column+1)
 	}
 	return 0, fmt.Errorf("%q is not a number%s", brief(cell), hint)
