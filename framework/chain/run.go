@@ -26,6 +26,7 @@ type Settings struct {
 	KeepFields int
 	// Only, if not nil, chooses the chains that this process runs, counted from 0. Each is the same as in a full run.
 	Only        func(chain int) bool
+	Serial      bool // the sampler cannot run on two goroutines
 	Seed        Seed
 	Checkpoints Checkpoints                        // optional
 	Progress    func(warmup bool, done, total int) // optional
@@ -107,7 +108,7 @@ func (r *runner) prepare() error {
 	}
 	n := r.post.Prior().Dim()
 	if s.KeepFields == 0 {
-		s.KeepFields = min(max(4<<20/n, 64), 4096)
+		s.KeepFields = min(max(4<<20/n, 64), 1<<16)
 	}
 	floats := float64(s.Draws)*float64(r.space.Rank()+statistics) + float64(pageDraws*r.space.Rank()+2*len(r.space.Anchor()))
 	if !reduced || s.Marginal > 0 {
@@ -166,6 +167,9 @@ func (r *runner) advance(ctx context.Context, draws int) error {
 	}
 	if behind == 0 {
 		return nil
+	}
+	if r.settings.Serial {
+		behind = 1
 	}
 	r.accounted = time.Now()
 	r.report(draws)

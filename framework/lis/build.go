@@ -19,6 +19,7 @@ const (
 	floorFraction = 1e-3
 	// One distance is too noisy to stop on, so the mean of this many is used.
 	recentDistances = 10
+	leastIterations = 50
 	// Without a tolerance, a subspace counts as converged at this distance.
 	usualTolerance = 1e-2
 	// A gradient gives one direction where a Hessian gives many, so an iteration takes several.
@@ -152,7 +153,10 @@ func (b *builder) recentDistance() float64 {
 }
 
 func (b *builder) growing() bool {
-	settled := b.settings.Tolerance > 0 && len(b.Distances) >= recentDistances && b.recentDistance() <= b.settings.Tolerance
+	// The distance weighs the strongest directions most, so it can be small while weak ones are still arriving.
+	// Only a Hessian that does not vary at all may stop early.
+	enough := b.Iteration >= leastIterations || len(b.Distances) >= recentDistances && b.recentDistance() < 1e-6
+	settled := b.settings.Tolerance > 0 && enough && b.recentDistance() <= b.settings.Tolerance
 	return b.Iteration < b.settings.Iterations && !settled
 }
 

@@ -1,0 +1,150 @@
+package record
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/lisrun/lisrun/framework/chain"
+	"github.com/lisrun/lisrun/framework/estimate"
+	"github.com/lisrun/lisrun/framework/posterior"
+)
+
+// Level is how much a finding should worry its reader.
+type Level string
+
+// The levels.
+const (
+	Good    Level = "good"
+	Note    Level = "note"
+	Warning Level = "warning"
+)
+
+// Finding is one part of the verdict, in plain words.
+type Finding struct {
+	Level  Level  `json:"level"`
+	About  string `json:"about,omitempty"` // the name of a result
+	Text   string `json:"text"`
+	Advice string `json:"advice,omitempty"` // what to do next
+}
+
+func (f Finding) String() string {
+	text := strings.TrimSpace(f.Text + " " + f.Advice)
+	if f.About != "" {
+		return f.About + ": " + text
+	}
+	return text
+}
+
+type findings struct {
+	about string
+	list  []Finding
+}
+
+func (f *findings) add(level Level, advice, format string, args ...any) {
+	f.list = append(f.list, Finding{level, f.about, fmt.Sprintf(format, args...), advice})
+}
+
+func (f *findings) faults(cost posterior.Cost) {
+	if cost.Faults() == 0 {
+		return
+	}
+	var kinds []string
+	for i, count := range []int{cost.Crashed, cost.Raised, cost.TimedOut} {
+		if count > 0 {
+			kinds = append(kinds, fmt.Sprintf("%d %s", count, []string{"crashed it", "raised an error", "timed out"}[i]))
+		}
+	}
+	f.add(Warning, "If the model should have a value there, the posterior is missing that region. One of the messages:\n"+strings.TrimSpace(cost.Fault),
+		"THE MODEL FAILED at %d points (%s), which were counted as impossible.", cost.Faults(), strings.Join(kinds, ", "))
+}
+
+// Findings judges the search for the mode.
+func (m Mode) Findings() []Finding {
+	f := findings{about: m.Name}
+	if !m.Converged {
+		f.add(Warning, "Test the model's derivatives with `lisrun check`. Chains can still be right: they only start from it.",
+			"The search for the mode has not converged after %d iterations.", m.Iterations)
+	}
+	f.faults(m.Cost)
+	return f.list
+}
+
+// Findings judges the subspace.
+func (s Subspace) Findings() []Finding {
+	f := findings{about: s.Name}
+	if s.Rank == 0 {
+		f.add(Note, "", "The subspace has rank 0: the data informs no direction above the threshold, so the approximate posterior is the prior.")
+	}
+	if !s.Converged {
+		f.add(Warning, "Give it more iterations.", "The subspace has not converged: it was still changing after %d iterations.", s.Iterations)
+	}
+	if s.Capped {
+		f.add(Warning, "Raise max_rank, or sample with exact = true.", "The subspace was cut off at rank %d, before it held all that was asked for.", s.Rank)
+	}
+	if s.Bound != nil {
+		f.add(Note, "It does not bound the error of a subspace chain, which holds the complement at its mean.",
+			"With the likelihood averaged over the complement, the Kullback-Leibler divergence from the true posterior is at most about %.3g.", float64(*s.Bound))
+	}
+	f.faults(s.Cost)
+	return f.list
+}
+
+// Findings judges the chains, and what they sampled.
+func (r Run) Findings() []Finding {
+	f := findings{about: r.Name}
+	total := r.Chains * r.Draws
+	switch {
+	case !r.Complete:
+		f.add(Warning, "Carry on with `lisrun resume`.", "The chains were stopped after %d draws each.", r.Draws)
+	case r.Converged:
+		f.add(Good, "", "The chains have converged (R-hat %.3f, at least %.0f effective draws).", float64(r.RHat), float64(min(r.ESS, r.TailESS)))
+	case math.IsNaN(float64(r.RHat + r.ESS + r.TailESS)):
+		f.add(Warning, "Do not use these estimates. Run more draws, and test the model with `lisrun check`.",
+			"The chains have not converged: they are too short to judge, or one is stuck.")
+	default:
+		f.add(Warning, fmt.Sprintf("Do not trust the estimates yet; `lisrun resume DIR --draws %d` extends the run.", 4*r.Draws),
+			"The chains have not converged: R-hat is %.3f (it should be under %g) and the effective draws are %.0f (they should be over %d).",
+			float64(r.RHat), chain.MaxRHat, float64(min(r.ESS, r.TailESS)), chain.MinESS)
+	}
+	if share := float64(r.Divergences) / float64(total); r.Divergences > 0 {
+		level, advice := Note, ""
+		if share > 0.01 {
+			level, advice = Warning, "The chains may be missing a narrow part of the posterior; sample with acceptance = 0.95."
+		}
+		f.add(level, advice, "%d of %d trajectories diverged and were rejected.", r.Divergences, total)
+	}
+	if r.Cost.Rejected > 0 {
+		f.add(Note, "", "The model had no finite value at %d of %d points, which were rejected.", r.Cost.Rejected, r.Cost.Evaluations)
+	}
+	cost := r.WarmupCost
+	cost.Add(r.Cost)
+	if r.Approximation != nil {
+		r.judgeApproximation(&f)
+		cost.Add(r.Approximation.Cost)
+	} else if r.Exact && r.Complete {
+		f.add(Good, "", "The chains sample the true posterior; no approximation was made.")
+	}
+	f.faults(cost)
+	return f.list
+}
+
+func (r Run) judgeApproximation(f *findings) {
+	a, what := r.Approximation, "The subspace approximation"
+	if r.Laplace {
+		what = "The Laplace approximation, a Gaussian at the mode,"
+	}
+	figures := fmt.Sprintf("weight efficiency %.3g%%, Pareto k %.2f, divergence %.2g", 100*float64(a.Efficiency), float64(a.ParetoK), float64(a.Divergence))
+	switch advice := estimate.Advice(a.Advice); {
+	case advice == estimate.Fine:
+		f.add(Good, "", "%s is fine: it is close to the true posterior (%s).", what, figures)
+	case r.Correction != "" && a.Reliable:
+		f.add(Good, "", "%s is off, but importance weights correct it (%s).", what, figures)
+	case advice == estimate.LowerThreshold && !r.Laplace:
+		f.add(Warning, "Lower the threshold (tau_loc and tau_g), or use exact = true.",
+			"%s is somewhat off the true posterior (%s).", what, figures)
+	default:
+		f.add(Warning, "Its bias is not in the error bars. Use exact = true to remove it.",
+			"%s is far from the true posterior (%s).", what, figures)
+	}
+}

@@ -1,0 +1,123 @@
+// Package estimate turns chains into answers with Monte Carlo errors: the mean and variance of the unknown,
+// quantities of interest, and how far an approximate run is from the true posterior.
+package estimate
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/chain"
+	"github.com/lisrun/lisrun/framework/diagnose"
+	"github.com/lisrun/lisrun/framework/lis"
+	"github.com/lisrun/lisrun/framework/posterior"
+)
+
+// Run is finished chains, with what is needed to read them.
+type Run struct {
+	Posterior *posterior.Posterior
+	Chains    chain.Chains
+	Reduced   *lis.Reduced // nil if the chains sampled the true posterior
+	Weights   *Weights     // back to the true posterior, if they were computed
+}
+
+// Estimator is a way to average over a run.
+type Estimator string
+
+// The estimators.
+const (
+	// RaoBlackwell averages conditional expectations given θ, and so integrates the complement exactly.
+	RaoBlackwell Estimator = "rao-blackwell"
+	// Plain averages over whole draws. A subspace draw is completed by one draw of the complement.
+	Plain Estimator = "plain"
+	// Importance weights completed draws back to the true posterior, with Pareto smoothing.
+	Importance Estimator = "importance"
+)
+
+// Check says why an estimator is not valid for the run, or returns nil.
+func (r *Run) Check(estimator Estimator) error {
+	switch {
+	case r.Chains.Draws() < 2:
+		return errors.New("estimates need at least 2 draws in each chain")
+	case estimator == Plain:
+		return nil
+	case estimator != RaoBlackwell && estimator != Importance:
+		return fmt.Errorf("unknown estimator %q", estimator)
+	case r.Reduced == nil && estimator == RaoBlackwell:
+		return errors.New(`"rao-blackwell" takes the complement to follow its prior, which is not so in a run that samples the true posterior; use "plain"`)
+	case r.Reduced == nil:
+		return errors.New(`this run samples the true posterior and has nothing for "importance" to correct; use "plain"`)
+	case estimator == RaoBlackwell:
+		return nil
+	case r.Weights == nil || r.Weights.Stride > 1:
+		return errors.New(`"importance" needs a weight for every draw; sample with correction = "importance"`)
+	case !r.Weights.Assess().Reliable():
+		a := r.Weights.Assess()
+		return fmt.Errorf("the importance weights cannot be trusted (Pareto k %.2f, %.0f effective draws); sample with exact = true",
+			a.ParetoK, a.Efficiency*float64(a.Draws))
+	}
+	return nil
+}
+
+// Field is the mean and sd of each component of a vector, with their Monte Carlo standard errors. Those are NaN when
+// the chains are too short to tell.
+type Field struct {
+	Mean, SD, MCSE, SDMCSE []float64
+}
+
+// Estimate is the mean and sd of the unknown, in the user's variables.
+type Estimate struct {
+	Field
+	// The Rao-Blackwellized variance is the sum of these; the other estimators leave them nil.
+	VarianceLIS, VarianceComplement []float64
+	// VarianceSaved is how many times larger the plain estimator's Monte Carlo variance is, over all components.
+	VarianceSaved float64
+
+	run       *Run
+	estimator Estimator
+	seed      chain.Seed
+}
+
+// Estimate applies an estimator. The seed is for draws of the complement.
+func (r *Run) Estimate(ctx context.Context, estimator Estimator, seed chain.Seed) (*Estimate, error) {
+	if err := r.Check(estimator); err != nil {
+		return nil, err
+	}
+	e := &Estimate{run: r, estimator: estimator, seed: seed, VarianceSaved: 1}
+	switch {
+	case r.Reduced == nil:
+		moments := make([]*chain.Moments, len(r.Chains))
+		for i, c := range r.Chains {
+			moments[i] = &c.Fields.Moments
+		}
+		e.Field = fieldOf(moments)
+	case estimator != RaoBlackwell:
+		return e, e.averageCompletedDraws(ctx)
+	case e.transform() != nil:
+		e.raoBlackwellTransformed()
+	default:
+		e.raoBlackwell()
+	}
+	return e, nil
+}
+
+func (e *Estimate) transform() framework.TransformedPrior {
+	transform, _ := e.run.Posterior.Prior().(framework.TransformedPrior)
+	return transform
+}
+
+// closedForm reports whether x given θ is Gaussian, and the estimator uses that.
+func (e *Estimate) closedForm() bool { return e.estimator == RaoBlackwell && e.transform() == nil }
+
+// meanError is the Monte Carlo standard error of the mean of a series. One that never varies has none.
+func meanError(series [][]float64) float64 {
+	for _, row := range series {
+		for _, value := range row {
+			if value != series[0][0] {
+				return diagnose.MeanMCSE(series)
+			}
+		}
+	}
+	return 0
+}
