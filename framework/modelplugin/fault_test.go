@@ -121,7 +121,8 @@ func TestBeingToldToStopIsNeverThePointsFault(t *testing.T) {
 		if err := errors.Join(syscall.Kill(pid, syscall.SIGTERM), syscall.Kill(pid, syscall.SIGINT)); err != nil {
 			t.Fatal(err)
 		}
-		if pidOf(t, e) != pid || pidOf(t, e) != pid {
+		time.Sleep(50 * time.Millisecond) // for the signals to arrive
+		if pidOf(t, e) != pid {
 			t.Error("the plugin did not ignore the signals")
 		}
 		wantFatal(t, at(e, isTerminated), "lost 3 times")

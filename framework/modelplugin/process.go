@@ -111,6 +111,7 @@ func (p *process) dial() error {
 		return errClosed
 	}
 	var stream any
+	start := time.Now()
 	protocol, err := p.client.Client()
 	if err == nil {
 		stream, err = protocol.Dispense(serviceName)
@@ -127,6 +128,8 @@ func (p *process) dial() error {
 	switch seen, mismatch := p.child.stdout.verdict(); {
 	case mismatch != nil:
 		return mismatch
+	case !seen && time.Since(start) >= handshakeLimit:
+		lost.how, lost.killed = fmt.Sprintf("it printed no handshake within %v", handshakeLimit), false
 	case !seen:
 		lost.how += " without the handshake of a lisrun plugin"
 	}

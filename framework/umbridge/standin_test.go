@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"math"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -129,7 +128,7 @@ func (s *standIn) evaluate(q query, r *http.Request) (int, string) {
 	if q.Name == "density" {
 		sum := 0.0
 		for _, x := range a {
-			sum -= math.Pow(x-1, 2) / 2
+			sum -= (x - 1) * (x - 1) / 2
 		}
 		return 200, fmt.Sprintf(`{"output": [[%v]] }`, sum)
 	}

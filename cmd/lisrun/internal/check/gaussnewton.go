@@ -47,7 +47,7 @@ func (c *checker) positivity(x []float64) (finding, error) {
 	if least < -(1e-10*math.Abs(greatest) + min(safety*asymmetry, exactness*math.Abs(greatest))) {
 		return found(failed, "the curvature is %.3g in one direction, beside a greatest of %.3g; it must never be negative", least, greatest), nil
 	}
-	return found(passed, "no negative curvature among %d directions; the greatest is %.3g", len(basis), greatest), nil
+	return found(passed, "no negative curvature among %d directions", len(basis)), nil
 }
 
 // orthonormalise reports whether anything was left of v.
