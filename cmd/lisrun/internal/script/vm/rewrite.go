@@ -93,6 +93,26 @@ func repairGenericFor(s *ast.GenericForStmt) []ast.Stmt {
 	return []ast.Stmt{placed(&ast.DoBlockStmt{Stmts: []ast.Stmt{values, s}}, s)}
 }
 
+// repairLanding begins each loop with an idle step, and gives one to follow a label. A jump back onto another jump,
+// as constant conditions produce, would go to the start of the function.
+func repairLanding(s ast.Stmt, last bool) []ast.Stmt {
+	idle := []ast.Stmt{placed(&ast.DoBlockStmt{Stmts: []ast.Stmt{local(s, []string{"(idle)"}, []ast.Expr{number(s, 0)})}}, s)}
+	switch s := s.(type) {
+	case *ast.GenericForStmt:
+		s.Stmts = append(idle, s.Stmts...)
+	case *ast.RepeatStmt:
+		s.Stmts = append(idle, s.Stmts...)
+	case *ast.WhileStmt:
+		always := placed(&ast.UnaryNotOpExpr{Expr: name(s, nilName)}, s)
+		s.Condition = placed(&ast.LogicalOpExpr{Operator: "and", Lhs: always, Rhs: s.Condition}, s)
+	case *ast.LabelStmt:
+		if !last {
+			return idle
+		}
+	}
+	return nil
+}
+
 // repairBreak puts an idle goto first. That detaches closures from the locals of inner blocks, which break forgets.
 func repairBreak(s *ast.BreakStmt) []ast.Stmt {
 	idle := []ast.Stmt{placed(&ast.GotoStmt{Label: "(break)"}, s), placed(&ast.LabelStmt{Name: "(break)"}, s)}

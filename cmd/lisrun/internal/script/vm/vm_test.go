@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	lua "github.com/yuin/gopher-lua"
 	"golang.org/x/text/encoding/unicode"
@@ -34,7 +35,7 @@ func run(t *testing.T, options Options, script string) (string, error) {
 	options.Stdout = &out
 	L := New(options)
 	defer L.Close()
-	ctx, cancel := context.WithCancel(t.Context())
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute) // a miscompiled loop may never end
 	defer cancel()
 	L.SetContext(ctx)
 	L.SetFuncs(L.G.Global, map[string]lua.LGFunction{

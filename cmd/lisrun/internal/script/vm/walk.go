@@ -63,8 +63,12 @@ func (w *walker) block(at ast.PositionHolder, body []ast.Stmt, names ...string) 
 
 func (w *walker) statements(body []ast.Stmt) []ast.Stmt {
 	var out []ast.Stmt
-	for _, s := range body {
-		out = append(out, w.statement(s)...)
+	for i, s := range body {
+		rewritten := w.statement(s)
+		if w.rewriting {
+			rewritten = append(rewritten, repairLanding(s, i == len(body)-1)...)
+		}
+		out = append(out, rewritten...)
 	}
 	return out
 }
