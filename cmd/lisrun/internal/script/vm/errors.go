@@ -10,10 +10,7 @@ import (
 	lua "github.com/yuin/gopher-lua"
 )
 
-const (
-	maxRaised  = 32
-	maxResumes = 200 // as in C Lua; without a limit, endless nesting would overflow Go's stack and end the host
-)
+const maxRaised = 32
 
 var (
 	positioned = regexp.MustCompile(`^[^\n:]+:\d+: `)
@@ -183,33 +180,4 @@ func (h *host) repairErrors(L *lua.LState) {
 		L.Error(lua.LString(h.exit.Error()), 0)
 		return 0
 	}))
-
-	coroutine := library(L, "coroutine")
-	create, plainResume := builtin(coroutine, "create"), builtin(coroutine, "resume").GFunction
-	resume := func(L *lua.LState) int {
-		if h.resumes >= maxResumes {
-			L.RaiseError("stack overflow (coroutines nested too deeply)")
-		}
-		h.resumes++
-		defer func() { h.resumes-- }()
-		count := plainResume(L)
-		if L.Get(-count) == lua.LFalse {
-			h.passOn(L, L.Get(-1))
-		}
-		return count
-	}
-	L.SetFuncs(coroutine, map[string]lua.LGFunction{
-		"resume": resume,
-		"wrap": func(L *lua.LState) int {
-			thread := results(L, create, L.CheckFunction(1))[0]
-			return give(L, L.NewFunction(func(L *lua.LState) int {
-				L.Insert(thread, 1)
-				count := resume(L)
-				if L.Get(-count) == lua.LFalse {
-					L.Error(L.Get(-1), 0)
-				}
-				return count - 1
-			}))
-		},
-	})
 }

@@ -10,6 +10,7 @@ import (
 // repairTables replaces functions that overflow the stack, or that count entries set to nil as part of a list.
 func repairTables(L *lua.LState) {
 	functions := library(L, "table")
+	L.SetGlobal("unpack", L.NewFunction(unpack))
 	functions.RawSetString("unpack", L.GetGlobal("unpack"))
 	L.SetFuncs(functions, map[string]lua.LGFunction{"concat": concat, "pack": pack, "remove": remove, "sort": sortList})
 }
@@ -28,6 +29,18 @@ func concat(L *lua.LState) int {
 		}
 	}
 	return give(L, lua.LString(text.String()))
+}
+
+func unpack(L *lua.LState) int {
+	list := L.CheckTable(1)
+	first, last := L.OptInt(2, 1), L.OptInt(3, list.Len())
+	if float64(last)-float64(first) > maxStack/4 {
+		L.RaiseError("too many results to unpack; the limit is %d", maxStack/4)
+	}
+	for i := first; i <= last; i++ {
+		L.Push(list.RawGet(lua.LNumber(i)))
+	}
+	return max(0, last-first+1)
 }
 
 func pack(L *lua.LState) int {

@@ -46,6 +46,7 @@ func New(options Options) *lua.LState {
 	h := &host{Options: options, source: rand.NewPCG(options.Seed, 0)}
 	L.G.Registry.RawSetString(hostKey, &lua.LUserData{Value: h, Metatable: lua.LNil})
 	h.repairErrors(L)
+	h.repairCoroutines(L)
 	h.repairLoading(L)
 	h.repairIO(L)
 	h.repairNumbers(L)
