@@ -60,6 +60,8 @@ func field(m *model, f func(s1, s2 float64) float64) []float64 {
 
 func probe(s1, s2 float64) float64 { return math.Sin(3*s1)*math.Cos(5*s2) + 0.3*s1 }
 
+func halfSquare(v float64) float64 { return v * v / 2 }
+
 func forward(t testing.TB, m *model, x []float64) []float64 {
 	t.Helper()
 	y := make([]float64, len(m.sensors))
@@ -101,7 +103,7 @@ func TestMisfitOnThePapersMeshes(t *testing.T) {
 	for ny, want := range map[int]float64{20: 92.9918560577, 40: 93.0202099924, 60: 93.0254101811} {
 		m, misfit := paperModel(3*ny, ny), 0.0
 		for k, y := range forward(t, m, field(m, probe)) {
-			misfit += math.Pow((y-data["pressure"][k])/data["sd"][k], 2) / 2
+			misfit += halfSquare((y - data["pressure"][k]) / data["sd"][k])
 		}
 		agree(t, fmt.Sprintf("the misfit on %d×%d", 3*ny, ny), []float64{misfit}, []float64{want}, 1e-9)
 	}
@@ -143,7 +145,7 @@ func TestAristoffBangerthVectors(t *testing.T) {
 		y, logLikelihood := forward(t, m, x), 0.0
 		agree(t, fmt.Sprint("output ", n), y, read("output.%d.z.txt", n), 1e-9)
 		for k, z := range data["z_hat"] {
-			logLikelihood -= math.Pow((y[k]-z)/0.05, 2) / 2
+			logLikelihood -= halfSquare((y[k] - z) / 0.05)
 		}
 		agree(t, fmt.Sprint("log-likelihood ", n), []float64{logLikelihood}, read("output.%d.loglikelihood.txt", n), 1e-9)
 	}
