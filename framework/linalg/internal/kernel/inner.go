@@ -53,7 +53,7 @@ func fourDots(sums *[tileRows]float64, rows [][]float64, x []float64) {
 
 // gramColumns is how much of each row Gram takes at a time, so that a tile's rows stay in the first cache and all of
 // the smaller block in the second.
-var gramColumns = 512
+const gramColumns = 512
 
 // Gram sets dst[i][j] = a[i]·b[j].
 func Gram(dst, a, b [][]float64) {
@@ -68,20 +68,19 @@ func Gram(dst, a, b [][]float64) {
 	for _, row := range dst {
 		clear(row)
 	}
-	// The larger block is read once, four rows at a time; the smaller is met again and again.
-	exchanged, symmetric := len(a) < len(b), &a[0] == &b[0] && len(a) == len(b)
+	// The larger block is read once, a few rows at a time; the smaller is met again and again.
+	exchanged, symmetric := len(a) > len(b), &a[0] == &b[0] && len(a) == len(b)
 	if exchanged {
 		a, b = b, a
 	}
 	var spareA, spareB [mostTileVectors][]float64
 	width := tileVectors()
 	for from := 0; from < n; from += gramColumns {
-		for i := 0; i < len(a); i += tileRows {
-			left := fullTile(a, i, tileRows, spareA[:])
-			for j := 0; j < len(b) && (!symmetric || j < i+tileRows); j += width {
+		for j := 0; j < len(b); j += width {
+			right, count := fullTile(b, j, width, spareB[:]), min(width, len(b)-j)
+			for i := 0; i < len(a) && (!symmetric || i < j+count); i += tileRows {
 				var sums [mostTileVectors][tileRows]float64
-				count := min(width, len(b)-j)
-				gramTile(&sums, left, fullTile(b, j, width, spareB[:]), count, from, min(n, from+gramColumns))
+				gramTile(&sums, fullTile(a, i, tileRows, spareA[:]), right, count, from, min(n, from+gramColumns))
 				for q := range count {
 					for p, sum := range sums[q][:min(tileRows, len(a)-i)] {
 						if exchanged {
@@ -95,8 +94,8 @@ func Gram(dst, a, b [][]float64) {
 		}
 	}
 	for i := 0; symmetric && i < len(dst); i++ {
-		for j, v := range dst[i][:i] {
-			dst[j][i] = v
+		for j := range i {
+			dst[i][j] = dst[j][i]
 		}
 	}
 }

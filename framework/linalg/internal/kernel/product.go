@@ -8,7 +8,7 @@ import (
 )
 
 // streams is how many long rows AddCombination reads side by side; the processor prefetches only so many.
-var streams = 8
+const streams = 10
 
 // AddCombination adds Σ weights[k]·rows[k] to dst.
 func AddCombination(dst, weights []float64, rows [][]float64) {
@@ -34,7 +34,7 @@ func AddCombination(dst, weights []float64, rows [][]float64) {
 
 // packedNumbers is the size of the copy that Product makes of some columns of all rows. It fits the second cache,
 // where the rows themselves might compete for the same sets.
-var packedNumbers = 32 << 10
+const packedNumbers = 32 << 10
 
 var workspaces = sync.Pool{New: func() any { return new([]float64) }}
 

@@ -55,7 +55,6 @@ func (a *assembler) smallTransform(x []complexValue, put func(p int, y complexVa
 		put(p, complexValue{a.sub(even.re, odd.im), a.add(even.im, odd.re)})
 		put(len(x)-p, complexValue{a.add(even.re, odd.im), a.sub(even.im, odd.re)})
 	}
-	sin, cos := math.Sincos(2 * math.Pi / float64(len(x)))
 	switch len(x) {
 	case 2:
 		put(0, a.plus(x[0], x[1]))
@@ -70,7 +69,8 @@ func (a *assembler) smallTransform(x []complexValue, put func(p int, y complexVa
 		put(0, a.plus(even, odd))
 		put(2, a.minus(even, odd))
 	case 5:
-		sin2, cos2 := math.Sincos(4 * math.Pi / 5)
+		const cos, cos2 = (math.Phi - 1) / 2, -math.Phi / 2 // of one and two fifths of a turn
+		sin, sin2 := math.Sqrt(1-cos*cos), math.Sqrt(1-cos2*cos2)
 		s1, d1, s2, d2 := a.plus(x[1], x[4]), a.minus(x[1], x[4]), a.plus(x[2], x[3]), a.minus(x[2], x[3])
 		put(0, a.plus(a.plus(x[0], s1), s2))
 		even1, even2 := a.plusScaled(a.plusScaled(x[0], cos, s1), cos2, s2), a.plusScaled(a.plusScaled(x[0], cos2, s1), cos, s2)
