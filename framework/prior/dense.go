@@ -65,7 +65,7 @@ func fromCorrelation(m moments, sd []float64, correlation func(i, j int) float64
 	return &dense{moments: m, rank: c.rank, scale: sd, order: c.order, panels: c.panels()}, nil
 }
 
-// dense has L = diag(scale)·P·Rᵀ, where P moves entry j to order[j] and the triangular R is stored in panels.
+// dense has L = diag(scale)·P·Rᵀ, where P moves entry j to order[j] and R is stored in panels.
 type dense struct {
 	moments
 	rank   int

@@ -11,46 +11,17 @@ import (
 	"github.com/lisrun/lisrun/framework/memory"
 )
 
-const (
-	alwaysDense = 400  // cells up to which a dense factor is as quick as an FFT, and has fewer columns
-	mayBeDense  = 8192 // cells up to which a dense factor takes only seconds to find
-
-	// Leaving out modes changes no correlation by more than the mean, over all modes, of the sizes of their
-	// eigenvalues. This bounds that mean for the negative ones, and again for the tiny positive ones.
-	spectrumRoundOff = 1e-12
-)
+// Leaving out modes changes no correlation by more than the mean, over all modes, of the sizes of their
+// eigenvalues. This bounds that mean for the negative ones, and again for the tiny positive ones.
+const spectrumRoundOff = 1e-12
 
 var errNoEmbedding = errors.New("the kernel reaches too far beyond the grid for an exact periodic embedding")
-
-func gridField(mean []float64, on *framework.Geometry, sd float64, rho *correlation) (framework.Prior, error) {
-	n := float64(len(mean))
-	if n > alwaysDense {
-		limit := max(16*n, min(256*n, 1<<24)) // cells of the torus
-		if n <= mayBeDense {
-			limit = min(limit, max(16*n, n*n/32)) // beyond which the dense factor is the quicker
-		}
-		root, err := embed(on.Grid, sd, rho, limit)
-		if err == nil {
-			return &periodic{moments: stationary(mean, sd), root: root}, nil
-		}
-		if n > mayBeDense {
-			return nil, fmt.Errorf("a field on a grid of %v cells: %w", on.Grid.Shape, err)
-		}
-	}
-	cells := &framework.Geometry{Grid: &framework.Grid{ // without the origin, which could only add round-off
-		Shape: on.Grid.Shape, Spacing: on.Grid.Spacing, Origin: make([]float64, len(on.Grid.Shape)),
-	}}
-	points := make([][]float64, len(mean))
-	for i := range points {
-		points[i], _ = cells.Location(i)
-	}
-	return pointField(mean, points, sd, rho)
-}
 
 // periodic is the corner of a stationary field on a torus.
 type periodic struct {
 	moments
 	root   *fft.Root
+	cells  float64 // of the torus, roughly
 	spares spares
 }
 
@@ -77,7 +48,7 @@ type torus struct {
 }
 
 // embed finds the smallest torus, within limit cells, on which the kernel's lags extend to a semidefinite circulant.
-func embed(grid *framework.Grid, sd float64, rho *correlation, limit float64) (*fft.Root, error) {
+func embed(mean []float64, grid *framework.Grid, sd float64, rho *correlation, limit float64) (*periodic, error) {
 	t := &torus{grid: grid, rho: rho}
 	for axis, cells := range grid.Shape {
 		if cells > 1 {
@@ -98,9 +69,12 @@ func embed(grid *framework.Grid, sd float64, rho *correlation, limit float64) (*
 			return nil, err
 		}
 		for _, blend := range t.blends() {
-			spectrum := fft.NewSpectrum(period, t.firstRow(blend))
-			if spectrum.Deficit() <= spectrumRoundOff {
-				return spectrum.Root(t.cells, sd, spectrumRoundOff), nil
+			// A coarser torus has a submatrix of the circulant, so it rules out most candidates at little cost.
+			if coarse := t.coarsened(); fft.NewSpectrum(coarse, t.firstRow(blend, coarse)).Deficit() > spectrumRoundOff {
+				continue
+			}
+			if spectrum := fft.NewSpectrum(period, t.firstRow(blend, period)); spectrum.Deficit() <= spectrumRoundOff {
+				return &periodic{moments: stationary(mean, sd), root: spectrum.Root(t.cells, sd, spectrumRoundOff), cells: product(lengths)}, nil
 			}
 		}
 	}
@@ -176,15 +150,28 @@ func (t *torus) blends() []blend {
 	return []blend{nearestLag}
 }
 
-// firstRow is the correlation of cell 0 with each cell of the torus.
-func (t *torus) firstRow(share blend) []float64 {
+// coarsened is a fast shape of a few thousand cells that divides the period.
+func (t *torus) coarsened() []int {
+	coarse := slices.Clone(t.period)
+	for a := range coarse {
+		for _, prime := range []int{2, 3, 5} {
+			for n := coarse[a] / prime; n*prime == coarse[a] && n >= 1<<(12/len(coarse)) && (n%2 == 0 || a < len(coarse)-1); n /= prime {
+				coarse[a] = n
+			}
+		}
+	}
+	return coarse
+}
+
+// firstRow is the correlation of cell 0 with evenly spaced cells of the torus. Their shape divides the period.
+func (t *torus) firstRow(share blend, shape []int) []float64 {
 	negative, size := make([][]float64, len(t.axes)), 1
 	for a, period := range t.period {
 		free := max(float64(period-2*(t.cells[a]-1)), 0.5)
-		for j := range period {
+		for j := 0; j < period; j += period / shape[a] {
 			negative[a] = append(negative[a], share(float64(2*j-period)/free))
 		}
-		size *= period
+		size *= shape[a]
 	}
 	row, lag := make([]float64, size), make([]float64, len(t.grid.Shape))
 	var add func(a, index int, weight float64)
@@ -194,14 +181,15 @@ func (t *torus) firstRow(share blend) []float64 {
 			return
 		}
 		axis, period := t.axes[a], t.period[a]
-		for j, w := range negative[a] {
+		for i, w := range negative[a] {
+			j := i * (period / shape[a])
 			if w < 1 {
 				lag[axis] = float64(j) * t.grid.Spacing[axis]
-				add(a-1, index*period+j, weight*(1-w))
+				add(a-1, index*shape[a]+i, weight*(1-w))
 			}
 			if w > 0 {
 				lag[axis] = float64(j-period) * t.grid.Spacing[axis]
-				add(a-1, index*period+j, weight*w)
+				add(a-1, index*shape[a]+i, weight*w)
 			}
 		}
 	}

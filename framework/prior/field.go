@@ -9,8 +9,9 @@ import (
 )
 
 // Field is the stationary Gaussian field with the given kernel. On profiles it is one independent field for each.
-// On a grid it needs no n×n matrix: it is a corner of a periodic field, and its covariance is the kernel's to
-// 2e-12·SD². Small grids, and those of moderate size for which no period serves, are factored as points are.
+// On a grid it needs no n×n matrix: it is a corner of a periodic field or, if it is very smooth, a sum of a few
+// modes. Either way its covariance is the kernel's to 2e-12·SD². Small grids, and those of moderate size for which
+// neither serves, are factored as points are.
 func Field(mean []float64, on *framework.Geometry, kernel Kernel) (framework.Prior, error) {
 	if on == nil {
 		return nil, errors.New("a field needs a geometry, and the model declares none")
@@ -28,7 +29,7 @@ func Field(mean []float64, on *framework.Geometry, kernel Kernel) (framework.Pri
 	}
 	switch {
 	case on.Grid != nil:
-		return gridField(mean, on, kernel.SD, rho)
+		return gridField(mean, on.Grid, kernel.SD, rho)
 	case on.Profiles != nil:
 		return profileFields(mean, on.Profiles, kernel.SD, rho)
 	}
@@ -40,13 +41,7 @@ func stationary(mean []float64, sd float64) moments {
 }
 
 func pointField(mean []float64, points [][]float64, sd float64, rho *correlation) (framework.Prior, error) {
-	d := make([]float64, len(points[0]))
-	return fromCorrelation(stationary(mean, sd), slices.Repeat([]float64{sd}, len(mean)), func(i, j int) float64 {
-		for axis := range d {
-			d[axis] = points[i][axis] - points[j][axis]
-		}
-		return rho.at(d)
-	})
+	return fromCorrelation(stationary(mean, sd), slices.Repeat([]float64{sd}, len(mean)), rho.between(points))
 }
 
 func profileFields(mean []float64, on *framework.Profiles, sd float64, rho *correlation) (framework.Prior, error) {

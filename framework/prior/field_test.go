@@ -4,9 +4,13 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
+	"pgregory.net/rapid"
+
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/memory"
 )
 
 var paperKernel = Kernel{Family: "exponential", SD: 1.15, Length: 0.18, Anisotropy: [][]float64{{0.55, -0.45}, {-0.45, 0.55}}}
@@ -109,5 +113,139 @@ func TestGridsOfEveryKind(t *testing.T) {
 				})
 			}
 		}
+	}
+}
+
+func TestTiltedKernelInThreeDimensionsWithUnequalSpacing(t *testing.T) {
+	on := gridOf(1, 21, 9, 13)
+	on.Grid.Spacing = []float64{0.5, 2, 1}
+	// Σ = RRᵀ for R = [[1 0 0] [1 1 0] [0 −1 2]].
+	p := mustField(t, on, Kernel{Family: "exponential", SD: 1, Length: 1.2, Anisotropy: [][]float64{{1, 1, 0}, {1, 2, -1}, {0, -1, 5}}})
+	if _, ok := p.(*periodic); !ok {
+		t.Fatalf("the field is a %T", p)
+	}
+	checkField(t, p, on, func(d []float64) float64 {
+		return math.Exp(-norm([]float64{d[0], d[1] - d[0], (d[2] + d[1] - d[0]) / 2}) / 1.2)
+	})
+}
+
+func TestRandomGridsAndKernels(t *testing.T) {
+	checkSeeded(t, 25, func(t *testing.T, r *rapid.T) {
+		on := gridOf(1, rapid.IntRange(21, 45).Draw(r, "nx"), rapid.IntRange(20, 33).Draw(r, "ny"))
+		tilt, length := float64(rapid.IntRange(-9, 9).Draw(r, "tilt"))/10, float64(rapid.IntRange(1, 30).Draw(r, "length"))/5
+		kernel := Kernel{Family: "matern", Smoothness: 1.5, SD: 1e-5, Length: length, Anisotropy: [][]float64{{1, tilt}, {tilt, 1}}}
+		checkField(t, mustField(t, on, kernel), on, func(d []float64) float64 {
+			s := math.Sqrt(3*(d[0]*d[0]-2*tilt*d[0]*d[1]+d[1]*d[1])/(1-tilt*tilt)) / length
+			return 1e-10 * (1 + s) * math.Exp(-s)
+		})
+	})
+}
+
+func TestLargeGridsEnlargeShrinkOrRefuse(t *testing.T) {
+	on := gridOf(1, 100, 90)
+	exponential := func(length float64) (framework.Prior, func([]float64) float64) {
+		return mustField(t, on, Kernel{Family: "exponential", SD: 1, Length: length}),
+			func(d []float64) float64 { return math.Exp(-norm(d) / length) }
+	}
+	long, want := exponential(100)
+	checkField(t, long, on, want)
+	short, want := exponential(0.5)
+	checkField(t, short, on, want)
+	smooth := mustField(t, on, Kernel{Family: "squared-exponential", SD: 1, Length: 20})
+	checkField(t, smooth, on, func(d []float64) float64 { return math.Exp(-norm(d) * norm(d) / 800) })
+	if n := on.Size(); long.WhiteDim() <= 4*n || short.WhiteDim() > 2*n || smooth.WhiteDim() > n/4 {
+		t.Errorf("%d cells have %d, %d and %d columns", n, long.WhiteDim(), short.WhiteDim(), smooth.WhiteDim())
+	}
+	for _, length := range []float64{60, 1e4} { // with an embedding that costs more, and with none
+		few := mustField(t, on, Kernel{Family: "squared-exponential", SD: 2, Length: length})
+		checkField(t, few, on, func(d []float64) float64 { return 4 * math.Exp(-norm(d)*norm(d)/(2*length*length)) })
+		if few.WhiteDim() > 150 {
+			t.Errorf("length %v has %d columns", length, few.WhiteDim())
+		}
+	}
+	refuses(t, "reaches too far")(Field(make([]float64, on.Size()), on, Kernel{Family: "matern", Smoothness: 1.5, SD: 1, Length: 1e3}))
+}
+
+func TestPointsAndProfiles(t *testing.T) {
+	altitudes := make([]float64, 50)
+	for j := range altitudes {
+		altitudes[j] = 25 + float64(j)*50/49
+	}
+	for _, on := range []*framework.Geometry{
+		{Points: [][]float64{{0, 0}, {3, 4}, {0, 0}, {-20, 1}}},
+		{Profiles: &framework.Profiles{Names: []string{"a", "b", "c"}, Coordinates: altitudes}},
+		{Profiles: &framework.Profiles{Names: []string{"a", "b", "c"}, Coordinates: altitudes, Interleaved: true}},
+	} {
+		mean := make([]float64, on.Size())
+		for i := range mean {
+			mean[i] = float64(i)
+		}
+		p, err := Field(mean, on, Kernel{Family: "squared-exponential", SD: 2, Length: 10})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if !slices.Equal(p.Mean(), mean) || p.Variance()[2] != 4 || p.WhiteDim() > 3*p.Dim()/4 {
+			t.Errorf("mean %v, variance %v, %d columns", p.Mean(), p.Variance(), p.WhiteDim())
+		}
+		checkField(t, p, on, func(d []float64) float64 { return 4 * math.Exp(-norm(d)*norm(d)/200) })
+	}
+}
+
+func TestMaternMatchesTheBesselFunction(t *testing.T) {
+	distances := []float64{1e-3, 0.3, 1, 2.9, 11}
+	for _, c := range []struct {
+		nu   float64
+		want []float64 // by SciPy's kv
+	}{
+		{0.05, []float64{0.5584207037670873, 0.21956947757873577, 0.12431235880126144, 0.046942389593020314, 0.0021215182873801372}},
+		{0.3, []float64{0.9870254237200056, 0.6176891758790324, 0.307675148233091, 0.059431228012795156, 8.759749229027043e-05}},
+		{1, []float64{0.9999928228848138, 0.8628577272659156, 0.4443425236322361, 0.045608872194103214, 8.874160179212397e-07}},
+		{2, []float64{0.9999990000070804, 0.9216549404009525, 0.5075195091321117, 0.03567860834118973, 1.960526676205214e-08}},
+		{3.7, []float64{0.999999314815188, 0.9411619259158147, 0.5479569391158049, 0.028436155700134667, 3.080703081865125e-10}},
+		{40, []float64{0.9999994871796143, 0.9549217643455429, 0.6008424733043913, 0.01658274069463374, 3.2236064501127073e-19}},
+	} {
+		rho := maternCorrelation(c.nu)
+		for i, r := range distances {
+			if got := rho(r); !(math.Abs(got/c.want[i]-1) < 1e-12) {
+				t.Errorf("ν = %v, r = %v: got %v, want %v", c.nu, r, got, c.want[i])
+			}
+		}
+	}
+	for _, r := range append(distances, 0, 1e-140, 1e140) {
+		for _, nu := range []float64{0.5, 1.5, 2.5} { // the closed forms against the general one
+			if got, want := maternCorrelation(nu)(r), maternCorrelation(nu+1e-15)(r); !(math.Abs(got-want) < 1e-14) {
+				t.Errorf("ν = %v, r = %v: %v and %v", nu, r, got, want)
+			}
+		}
+		if got := maternCorrelation(1e300)(r); !(math.Abs(got-math.Exp(-r*r/2)) < 1e-14) {
+			t.Errorf("the smooth limit at %v is %v", r, got)
+		}
+		if got := maternCorrelation(1e-300)(r); r > 0 && !(math.Abs(got) < 1e-14) {
+			t.Errorf("the rough limit at %v is %v", r, got)
+		}
+	}
+}
+
+func TestBadFieldsAreNamed(t *testing.T) {
+	for want, spoil := range map[string]func(*Kernel){
+		"the kernel is \"cubic\"":        func(k *Kernel) { k.Family = "cubic" },
+		"smoothness is 0":                func(k *Kernel) { k.Family = "matern" },
+		"takes no smoothness":            func(k *Kernel) { k.Smoothness = 1 },
+		"sd is 0":                        func(k *Kernel) { k.SD = 0 },
+		"length is NaN":                  func(k *Kernel) { k.Length = math.NaN() },
+		"needs a 2×2 matrix":             func(k *Kernel) { k.Anisotropy = [][]float64{{1}} },
+		"anisotropy is not symmetric":    func(k *Kernel) { k.Anisotropy = [][]float64{{1, 0}, {0.5, 1}} },
+		"anisotropy is not positive def": func(k *Kernel) { k.Anisotropy = [][]float64{{1, 1}, {1, 1}} },
+	} {
+		kernel := paperKernel
+		spoil(&kernel)
+		refuses(t, want)(Field(make([]float64, 6), gridOf(1, 3, 2), kernel))
+	}
+	refuses(t, "needs a geometry")(Field(nil, nil, paperKernel))
+	refuses(t, "mean has 5 values, but its geometry is for 6")(Field(make([]float64, 5), gridOf(1, 3, 2), paperKernel))
+	round := Kernel{Family: "exponential", SD: 1, Length: 1}
+	refuses(t, "may have at most 3")(Field(make([]float64, 1e4), gridOf(1, 10, 10, 10, 10), round))
+	if memory.Require(1e13, "") != nil {
+		refuses(t, "GB of memory")(Field(make([]float64, 2e6), &framework.Geometry{Points: slices.Repeat([][]float64{{0}}, 2e6)}, round))
 	}
 }

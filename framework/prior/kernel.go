@@ -42,6 +42,17 @@ func (c *correlation) at(d []float64) float64 {
 	return c.radial(math.Sqrt(sum))
 }
 
+// between gives the entries of the correlation matrix of the points.
+func (c *correlation) between(points [][]float64) func(i, j int) float64 {
+	d := make([]float64, len(c.whiten))
+	return func(i, j int) float64 {
+		for axis := range d {
+			d[axis] = points[i][axis] - points[j][axis]
+		}
+		return c.at(d)
+	}
+}
+
 // axisAligned reports whether ρ is even in each coordinate by itself.
 func (c *correlation) axisAligned() bool {
 	for i, row := range c.whiten {

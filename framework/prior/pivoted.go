@@ -18,6 +18,7 @@ type pivoted struct {
 	order     []int
 	rows      [][]float64 // row i starts at the first column of its panel
 	remaining []float64   // the diagonal of the remainder, which is updated at every pivot
+	scratch   []float64
 }
 
 func panelStart(i int) int { return i - i%panelRows }
@@ -32,7 +33,7 @@ func factorise(n int, entry func(i, j int) float64, what string) (*pivoted, erro
 	if err := memory.Require(4*float64(n)*float64(n+panelRows), fmt.Sprintf("a dense %s of %d unknowns", what, n)); err != nil {
 		return nil, err
 	}
-	c := &pivoted{order: make([]int, n), remaining: make([]float64, n)}
+	c := &pivoted{order: make([]int, n), remaining: make([]float64, n), scratch: make([]float64, n)}
 	for first := 0; first < n; first += panelRows {
 		c.rows = append(c.rows, linalg.NewBlock(min(panelRows, n-first), n-first)...)
 	}
@@ -52,17 +53,23 @@ func factorise(n int, entry func(i, j int) float64, what string) (*pivoted, erro
 		}
 		c.updateRemainder(first, weights, views)
 	}
-	for i := c.rank; i < n; i++ {
-		for j, v := range c.from(i, i) {
-			if !(math.Abs(v) <= matrixRoundOff) {
-				return nil, c.indefinite(what, i, i+j)
+	return c, c.checkRemainder(what)
+}
+
+// checkRemainder accepts only round-off. It blames the entry that most exceeds what the diagonal allows.
+func (c *pivoted) checkRemainder(what string) error {
+	i, j, worst, roundOff := 0, 0, math.Inf(-1), true
+	for row := c.rank; row < len(c.order); row++ {
+		for k, v := range c.from(row, row) {
+			roundOff = roundOff && math.Abs(v) <= matrixRoundOff
+			if excess := math.Abs(v) - (c.remaining[row]+c.remaining[row+k])/2; excess > worst {
+				i, j, worst = row, row+k, excess
 			}
 		}
 	}
-	return c, nil
-}
-
-func (c *pivoted) indefinite(what string, i, j int) error {
+	if roundOff {
+		return nil
+	}
 	place := fmt.Sprintf("rows %d and %d conflict", c.order[i]+1, c.order[j]+1)
 	if i == j {
 		place = fmt.Sprintf("row %d conflicts", c.order[i]+1)
@@ -89,7 +96,7 @@ func (c *pivoted) eliminate(weights []float64, views [][]float64) bool {
 	for i := first; i < k; i++ {
 		weights[i-first], views[i-first] = -*c.at(i, k), c.from(i, k)
 	}
-	fresh := append([]float64(nil), row...)
+	fresh := append(c.scratch[:0], row...)
 	linalg.AddCombination(fresh, weights[:k-first], views[:k-first])
 	for _, v := range fresh {
 		// No entry of a semidefinite matrix passes its largest diagonal one. Dividing would amplify the excess.

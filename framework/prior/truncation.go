@@ -11,6 +11,8 @@ type truncation struct {
 	mean, scale  float64 // the scale is ±sd
 	atA, atB     float64 // the bounds in the user's units
 	a, b, anchor float64
+	toA, toB     float64 // from the anchor
+	tailA, tailB float64 // P(t > a) and P(t > b)
 	logMass      float64 // log(P(a < t < b)/φ(anchor))
 	// Logarithms of P(t < a), P(t > a), P(t < b) and P(t > b), over P(t > anchor); those below are only for a < 0.
 	belowA, aboveA, belowB, aboveB float64
@@ -22,14 +24,16 @@ func newTruncation(mean, sd, lower, upper float64) truncation {
 		t.scale, t.atA, t.atB = -sd, upper, lower
 	}
 	t.a, t.b = (t.atA-mean)/t.scale, (t.atB-mean)/t.scale
+	t.tailA, t.tailB = upperTail(t.a), upperTail(t.b)
 	if t.a < 0 {
+		t.toA, t.toB = t.a, t.b
 		t.belowA, t.aboveA = math.Ln2+logUpperTail(-t.a), math.Ln2+logUpperTail(t.a)
 		t.belowB, t.aboveB = math.Ln2+logUpperTail(-t.b), math.Ln2+logUpperTail(t.b)
 		t.logMass = math.Log(millsRatio(0) * (math.Erf(t.b/math.Sqrt2) - math.Erf(t.a/math.Sqrt2)))
 		return t
 	}
 	width := (t.atB - t.atA) / t.scale
-	t.anchor, t.aboveB = t.a, logTailRatio(t.a, width)
+	t.anchor, t.toB, t.aboveB = t.a, width, logTailRatio(t.a, width)
 	t.logMass = math.Log(-math.Expm1(t.aboveB) * millsRatio(t.a))
 	if width*(t.a+1) < 1e-2 { // the difference of the tails would cancel; three Gauss points are exact here
 		density := func(s float64) float64 { s *= width; return math.Exp(-s * (t.a + s/2)) }
@@ -44,13 +48,27 @@ func (t *truncation) at(x float64) (value, slope float64) {
 		return x, 1
 	}
 	u := min(max((x-t.mean)/t.scale, -1e100), 1e100)
-	below, above := logUpperTail(-u), logUpperTail(u)
+	value, fromAnchor, ok := t.inBulk(u)
+	if !ok {
+		value, fromAnchor = t.inTails(u)
+	}
+	return value, normalDensity(0) * math.Exp(t.logMass-u*u/2+fromAnchor*(t.anchor+fromAnchor/2))
+}
 
-	var fromAnchor float64
-	if d, ok := t.stepFrom(t.a, t.a, below); ok {
-		value, fromAnchor = t.atA+t.scale*d, (t.a-t.anchor)+d
-	} else if d, ok := t.stepFrom(t.b, -t.b, above); ok {
-		value, fromAnchor = t.atB-t.scale*d, (t.b-t.anchor)-d
+// inBulk is the textbook formula, which is quick, and accurate away from the bounds and the Gaussian's tails.
+func (t *truncation) inBulk(u float64) (value, fromAnchor float64, ok bool) {
+	tail := t.tailB + (t.tailA-t.tailB)*upperTail(u)
+	standard := math.Sqrt2 * math.Erfcinv(2*tail)
+	ok = math.Abs(standard) < 3 && min(standard-t.a, t.b-standard) > 0.01
+	return t.mean + t.scale*standard, standard - t.anchor, ok
+}
+
+func (t *truncation) inTails(u float64) (value, fromAnchor float64) {
+	below, above := logUpperTail(-u), logUpperTail(u)
+	if d, ok := t.stepFrom(t.toA, t.a, below); ok && u <= 0 {
+		value, fromAnchor = t.atA+t.scale*d, t.toA+d
+	} else if d, ok := t.stepFrom(t.toB, -t.b, above); ok && u > 0 {
+		value, fromAnchor = t.atB-t.scale*d, t.toB-d
 	} else if tail := logSum(t.aboveA+above, t.aboveB+below); t.a >= 0 {
 		fromAnchor = tailOffset(t.a, tail)
 		value = t.atA + t.scale*fromAnchor
@@ -62,14 +80,13 @@ func (t *truncation) at(x float64) (value, slope float64) {
 		}
 		value = t.mean + t.scale*fromAnchor
 	}
-	value = min(max(value, min(t.atA, t.atB)), max(t.atA, t.atB))
-	return value, normalDensity(0) * math.Exp(t.logMass-u*u/2+fromAnchor*(t.anchor+fromAnchor/2))
+	return min(max(value, min(t.atA, t.atB)), max(t.atA, t.atB)), fromAnchor
 }
 
 // stepFrom is the distance from a bound that encloses the share exp(logShare) of the interval's probability, if it is
 // short enough for the Taylor series of the quantile function. The log density falls inwards at the given rate.
-func (t *truncation) stepFrom(bound, rate, logShare float64) (float64, bool) {
-	q := math.Exp(t.logMass + logShare + (bound-t.anchor)*(bound+t.anchor)/2)
+func (t *truncation) stepFrom(toBound, rate, logShare float64) (float64, bool) {
+	q := math.Exp(t.logMass + logShare + toBound*(t.anchor+toBound/2))
 	if !(q*(math.Abs(rate)+1) < 2e-3) {
 		return 0, false
 	}

@@ -1,0 +1,98 @@
+package prior
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/linalg"
+	"github.com/lisrun/lisrun/framework/memory"
+)
+
+const (
+	alwaysDense = 400  // cells up to which a dense factor is about as quick as an FFT, and has fewer columns
+	mayBeDense  = 8192 // cells up to which a dense factor takes only seconds to find
+	fftCost     = 10   // entries of a dense factor that take as long to apply as one cell of a torus
+)
+
+// gridField chooses among three exact factors: periodic, of low rank, and dense.
+func gridField(mean []float64, grid *framework.Grid, sd float64, rho *correlation) (framework.Prior, error) {
+	n := float64(len(mean))
+	if n <= alwaysDense {
+		return pointField(mean, cellCentres(grid), sd, rho)
+	}
+	limit := max(16*n, min(256*n, 1<<24)) // cells of the torus
+	if n <= mayBeDense {
+		limit = min(limit, max(16*n, n*n/2/fftCost))
+	}
+	maxRank := min(n/4, 600, (1<<26)/n)
+	embedded, err := embed(mean, grid, sd, rho, limit)
+	switch {
+	case err == nil && float64(embedded.WhiteDim()) > embedded.cells/4: // the field is rough
+		return embedded, nil
+	case err == nil:
+		maxRank = min(maxRank, fftCost*embedded.cells/n)
+	case n > mayBeDense && !errors.Is(err, errNoEmbedding):
+		maxRank = 0
+	}
+	if few := lowRankField(mean, grid, sd, rho, int(maxRank)); few != nil {
+		return few, nil
+	}
+	switch {
+	case err == nil:
+		return embedded, nil
+	case n > mayBeDense:
+		return nil, fmt.Errorf("a field on a grid of %v cells: %w", grid.Shape, err)
+	}
+	return pointField(mean, cellCentres(grid), sd, rho)
+}
+
+// cellCentres leaves out the origin, which could only add round-off to the lags.
+func cellCentres(grid *framework.Grid) [][]float64 {
+	shifted := framework.Geometry{Grid: &framework.Grid{Shape: grid.Shape, Spacing: grid.Spacing, Origin: make([]float64, len(grid.Shape))}}
+	points := make([][]float64, shifted.Size())
+	for i := range points {
+		points[i], _ = shifted.Location(i)
+	}
+	return points
+}
+
+// lowRankField is a pivoted Cholesky factorisation that evaluates only the rows it takes, or nil if maxRank of them
+// do not suffice. A kernel is semidefinite, so the diagonal of the remainder bounds all its entries.
+func lowRankField(mean []float64, grid *framework.Grid, sd float64, rho *correlation, maxRank int) *dense {
+	n := len(mean)
+	if maxRank < 1 || memory.Require(8*float64(n)*float64(maxRank+16), "") != nil {
+		return nil
+	}
+	entry, remaining := rho.between(cellCentres(grid)), slices.Repeat([]float64{1}, n)
+	var rows [][]float64
+	for {
+		pivot := slices.Index(remaining, slices.Max(remaining))
+		if remaining[pivot] <= spectrumRoundOff {
+			break
+		}
+		if len(rows) == maxRank {
+			return nil
+		}
+		row, weights := make([]float64, n), make([]float64, len(rows))
+		for j := range row {
+			row[j] = entry(pivot, j)
+		}
+		for k, earlier := range rows {
+			weights[k] = -earlier[pivot]
+		}
+		linalg.AddCombination(row, weights, rows)
+		linalg.Sum(row, 1/math.Sqrt(remaining[pivot]), row, 0, row)
+		for j, v := range row {
+			remaining[j] -= v * v
+		}
+		rows = append(rows, row)
+	}
+	d := &dense{moments: stationary(mean, sd), rank: len(rows), scale: slices.Repeat([]float64{sd}, n), panels: []panel{{0, rows}}}
+	for i := range n {
+		d.order = append(d.order, i)
+	}
+	return d
+}
