@@ -108,7 +108,8 @@ func (p problem) kronecker() (outputs []float64, jacobian [][]float64) {
 		if j < 0 {
 			return 0
 		}
-		return 2 * math.Sqrt(max(0, math.Pow(6378.137+(z[j]+z[j+1])/2, 2)-math.Pow(6378.137+z[l], 2)))
+		top, tangent := 6378.137+(z[j]+z[j+1])/2, 6378.137+z[l]
+		return 2 * math.Sqrt(max(0, top*top-tangent*tangent))
 	}
 	for l := range p.lines {
 		for _, sections := range p.config.CrossSections {
