@@ -2,6 +2,7 @@ package diagnose
 
 import (
 	"encoding/csv"
+	"flag"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -15,6 +16,9 @@ import (
 
 	"github.com/lisrun/lisrun/internal/testenv"
 )
+
+// Property tests are repeatable; -rapid.seed=0 draws fresh cases.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 var statistics = map[string]func([][]float64) float64{
 	"rhat_rank": RHat, "ess_bulk": BulkESS, "ess_tail": TailESS,

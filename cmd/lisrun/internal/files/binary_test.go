@@ -3,6 +3,7 @@ package files
 import (
 	"archive/zip"
 	"bytes"
+	"flag"
 	"fmt"
 	"math"
 	"os"
@@ -18,6 +19,9 @@ import (
 
 	"github.com/lisrun/lisrun/internal/testenv"
 )
+
+// Property tests are repeatable; -rapid.seed=0 draws fresh cases.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 func python(t *testing.T, dir, script string, modules ...string) {
 	t.Helper()

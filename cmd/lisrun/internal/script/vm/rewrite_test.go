@@ -1,6 +1,7 @@
 package vm
 
 import (
+	"flag"
 	"fmt"
 	"strings"
 	"testing"
@@ -8,6 +9,9 @@ import (
 	lua "github.com/yuin/gopher-lua"
 	"pgregory.net/rapid"
 )
+
+// Property tests are repeatable; -rapid.seed=0 draws fresh cases.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 func TestMiscompiledForms(t *testing.T) {
 	ones := func(n int) string { return strings.Repeat("1,", n) }
