@@ -91,6 +91,10 @@ func TestDenseTakesASingularMatrixThatWasRounded(t *testing.T) {
 		}
 	}
 	checkCovariance(t, accepts(t)(Dense(make([]float64, 150), matrix)), matrix, 1e-8)
+
+	// Taking the second pivot would turn round-off of 1e-9 into an error of 1e-5.
+	matrix = [][]float64{{1, 1, 1}, {1, 1 + 1e-13, 1 + 1e-9}, {1, 1 + 1e-9, 1}}
+	checkCovariance(t, accepts(t)(Dense(make([]float64, 3), matrix)), matrix, 1e-8)
 }
 
 func TestDensePrecisionInvertsAtAnyScale(t *testing.T) {
