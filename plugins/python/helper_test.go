@@ -76,7 +76,9 @@ func must[T any](value T, err error) T {
 // start runs a model against the embedded copy of the helper.
 func start(t testing.TB, file, config string, options modelplugin.Options) (*modelplugin.Plugin, error) {
 	t.Helper()
-	testenv.Python(t, "grpc", "numpy")
+	if _, chosen := os.LookupEnv("LISRUN_PYTHON"); !chosen { // once, since each search starts interpreters
+		must(0, os.Setenv("LISRUN_PYTHON", testenv.Python(t, "grpc", "numpy")))
+	}
 	options.PythonPath = t.TempDir()
 	must(0, os.CopyFS(options.PythonPath, python.Helper()))
 	p, err := modelplugin.Open(must(modelplugin.Find(file, "testdata")), json.RawMessage(config), options)
@@ -244,12 +246,20 @@ func TestBadOptions(t *testing.T) {
 	}
 }
 
-func TestLISRUN_PYTHON(t *testing.T) {
+func TestTheChoiceOfInterpreter(t *testing.T) {
+	good := testenv.Python(t, "grpc", "numpy")
 	t.Setenv("LISRUN_PYTHON", "no-such-python")
 	_, err := start(t, "echo.py", "", modelplugin.Options{})
 	wantError(t, err, "fatal", "LISRUN_PYTHON")
-	t.Setenv("LISRUN_PYTHON", testenv.Python(t, "grpc", "numpy"))
-	t.Setenv("PATH", "")
+
+	// The first python3 on PATH lacks the packages, so the system's is used.
+	if good != "/usr/bin/python3" {
+		t.Skip("the system's Python lacks the packages too")
+	}
+	folder := t.TempDir()
+	must(0, os.WriteFile(folder+"/python3", []byte("#!/bin/sh\nexit 1\n"), 0o700))
+	t.Setenv("PATH", folder)
+	t.Setenv("LISRUN_PYTHON", "")
 	e := must(must(start(t, "echo.py", "", modelplugin.Options{})).Open(nil))
 	if got := must(e.Misfit(slices.Repeat([]float64{2}, 20))); got != 40 {
 		t.Errorf("the misfit is %v, want 40", got)
