@@ -3,6 +3,8 @@ package framework
 import (
 	"encoding"
 	"math/rand/v2"
+
+	"github.com/lisrun/lisrun/framework/linalg"
 )
 
 // Target is the density exp(−η(w) − ½‖w‖²): a likelihood with misfit η times a standard normal prior.
@@ -47,6 +49,20 @@ type Tuning struct {
 	Length         float64 // of a trajectory, for kernels that have one; 0 until it is tuned
 	Centre         []float64
 	Scale          [][]float64 // lower triangular, by rows
+}
+
+// Standardise sets the informed coordinates of q to Scale⁻¹(w − Centre), in which the Gaussian is standard.
+func (t *Tuning) Standardise(q, w []float64) {
+	for i, row := range t.Scale {
+		q[i] = (w[i] - t.Centre[i] - linalg.Dot(row[:i], q[:i])) / row[i]
+	}
+}
+
+// Place sets the informed coordinates of w to Centre + Scale·q.
+func (t *Tuning) Place(w, q []float64) {
+	rank := len(t.Centre)
+	linalg.Dots(w[:rank], t.Scale, q[:rank])
+	linalg.Axpy(w[:rank], 1, t.Centre)
 }
 
 // Transition reports on one step.

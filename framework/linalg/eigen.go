@@ -5,7 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"gonum.org/v1/gonum/mat"
+	"github.com/lisrun/lisrun/framework/linalg/internal/symmetric"
 )
 
 // Operator is a symmetric matrix known by its action: it sets dst[k] = A·v[k].
@@ -33,29 +33,19 @@ func (e Eigenpairs) Leading(count int) Eigenpairs {
 
 // EigenSymmetric decomposes a small symmetric matrix, of which it reads the lower triangle.
 func EigenSymmetric(a [][]float64) (Eigenpairs, error) {
-	n := len(a)
-	if n == 0 {
+	if len(a) == 0 {
 		return Eigenpairs{}, nil
 	}
-	matrix := mat.NewSymDense(n, nil)
 	for i, row := range a {
 		if !Finite(row[:i+1]) {
 			return Eigenpairs{}, errors.New("a matrix to be decomposed holds NaN or infinity")
 		}
-		for j, value := range row[:i+1] {
-			matrix.SetSym(i, j, value)
-		}
 	}
-	var eigen mat.EigenSym
-	if !eigen.Factorize(matrix, true) {
+	values, vectors, ok := symmetric.Eigen(a)
+	if !ok {
 		return Eigenpairs{}, errors.New("a symmetric eigendecomposition did not converge")
 	}
-	pairs := Eigenpairs{make([]float64, n), NewBlock(n, n)}
-	for k := range n {
-		pairs.Values[k] = eigen.RawValues()[n-1-k]
-		mat.Col(pairs.Vectors[k], n-1-k, eigen.RawQ())
-	}
-	return pairs, nil
+	return Eigenpairs{values, vectors}, nil
 }
 
 // Orthogonalise removes from v its part in the span of the orthonormal rows, adds that part's coefficients to
@@ -118,7 +108,7 @@ func (s *Eigensolver) Solve(apply Operator, dim int, rng *rand.Rand) (Eigenpairs
 		if !s.converged(ritz, rank) {
 			continue
 		}
-		if rank < s.MaxRank && len(s.basis) < dim && s.mayHideMore(ritz.Values[:rank], starts) {
+		if rank < s.MaxRank && done < dim && s.mayHideMore(ritz.Values[:rank], starts) {
 			starts += s.addStarts(starts, dim, rng)
 			nextLook = 2 * len(s.basis)
 			continue

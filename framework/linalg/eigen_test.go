@@ -73,6 +73,7 @@ func TestEigensolverFindsTheRank(t *testing.T) {
 	for name, spectrum := range map[string][]float64{
 		"zero":             make([]float64, 50),
 		"one unknown":      {3},
+		"five of a kind":   {2, 2, 1, 1, 1, 2, 2, 2, 512, 0.05},
 		"identity":         spectrumOf(70, func(float64) float64 { return 2 }),
 		"steep":            spectrumOf(84, func(i float64) float64 { return 2e6 * math.Pow(0.51, i) }),
 		"slow":             spectrumOf(900, func(i float64) float64 { return 31 / (1 + i*i) }),

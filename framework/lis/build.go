@@ -26,8 +26,10 @@ const (
 	gradientsPerIteration = 10
 	// Residuals of this size change the averaged eigenvalues far less than the choice of samples does.
 	localTolerance = 0.05
-	checkpointName = "construction"
 )
+
+// CheckpointName is what [Build] saves its state under. Once the subspace is stored, it can go.
+const CheckpointName = "construction"
 
 // construction is the state of Algorithm 1 between iterations, and the form of its checkpoint.
 type construction struct {
@@ -82,7 +84,7 @@ func Build(ctx context.Context, post *posterior.Posterior, laplace *posterior.La
 			if err := b.iterate(); err != nil {
 				return err
 			}
-			if settings.Checkpoints.Due(checkpointName) {
+			if settings.Checkpoints.Due(CheckpointName) {
 				if err := b.save(); err != nil {
 					return err
 				}
@@ -113,11 +115,11 @@ func (b *builder) save() error {
 	for _, v := range b.average.Vectors {
 		parts = append(parts, v)
 	}
-	return b.settings.Checkpoints.Save(checkpointName, parts...)
+	return b.settings.Checkpoints.Save(CheckpointName, parts...)
 }
 
 func (b *builder) load() error {
-	found, err := b.settings.Checkpoints.Load(checkpointName, func(next func(any) error) error {
+	found, err := b.settings.Checkpoints.Load(CheckpointName, func(next func(any) error) error {
 		b.construction = construction{}
 		if err := next(&b.construction); err != nil {
 			return err

@@ -98,3 +98,12 @@ func (a *adapter) UnmarshalBinary(data []byte) error {
 	a.learnt = learnt{}
 	return gob.NewDecoder(bytes.NewReader(data)).Decode(&a.learnt)
 }
+
+// Aiming returns a sampler of this package tuned to another acceptance rate. Any other sampler is returned as it is.
+func Aiming(s framework.Sampler, acceptance float64) framework.Sampler {
+	if own, ok := s.(sampler); ok {
+		own.description.Acceptance = acceptance
+		return own
+	}
+	return s
+}

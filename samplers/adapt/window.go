@@ -51,7 +51,7 @@ func (s *scatter) covariance(shrinkage float64) *mat.Dense {
 
 func (w *window) add(state *framework.State, tuning *framework.Tuning, gradient bool) {
 	v := make([]float64, len(tuning.Centre))
-	dynamics.Standardise(v, state.Position, tuning)
+	tuning.Standardise(v, state.Position)
 	for i, previous := range w.Previous {
 		w.Jumps += (v[i] - previous) * (v[i] - previous)
 	}
@@ -96,7 +96,7 @@ func (w *window) retune(tuning *framework.Tuning) {
 		return
 	}
 	placed, scale, upper := make([]float64, rank), linalg.NewBlock(rank, rank), factor.RawU()
-	dynamics.Place(placed, centre, tuning)
+	tuning.Place(placed, centre)
 	for i := range rank {
 		for j := range i + 1 {
 			for k := j; k <= i; k++ {

@@ -10,7 +10,7 @@ import (
 	"github.com/lisrun/lisrun/samplers/internal/dynamics"
 )
 
-var Length, Accept = 2.0, 0.75
+var Length, Accept = 2.6, 0.87
 
 // New returns the sampler.
 func New() framework.Sampler {
@@ -24,8 +24,10 @@ type kernel struct {
 	particle dynamics.Particle
 }
 
+var Jit = 0.25
+
 func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
 	step := tuning.StepSize * (0.8 + 0.4*rng.Float64())
-	leaps := min(max(1, int(math.Round(Length*(0.6+0.8*rng.Float64())/step))), 1024)
+	leaps := min(max(1, int(math.Round(Length*(1-Jit+2*Jit*rng.Float64())/step))), 1024)
 	return k.particle.Metropolis(k.target, state, tuning, len(state.Position), leaps, step, rng)
 }

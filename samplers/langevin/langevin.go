@@ -33,9 +33,9 @@ func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *ran
 	before := k.energy()
 
 	k.kick(tuning, h/2)
-	dynamics.Standardise(k.q, state.Position, tuning)
+	tuning.Standardise(k.q, state.Position)
 	linalg.Axpy(k.q, h, k.momentum[:rank])
-	dynamics.Place(k.proposal.Position, k.q, tuning)
+	tuning.Place(k.proposal.Position, k.q)
 	linalg.Axpy(k.proposal.Position[rank:], h, k.momentum[rank:])
 	k.proposal.Misfit, err = k.target.Gradient(k.proposal.Gradient, k.proposal.Position)
 	k.kick(tuning, h/2)

@@ -23,7 +23,7 @@ type kernel struct{ q []float64 }
 func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
 	linalg.FillNormal(state.Position, rng)
 	k.q = append(k.q[:0], state.Position[:len(tuning.Centre)]...)
-	dynamics.Place(state.Position, k.q, tuning)
+	tuning.Place(state.Position, k.q)
 	state.Misfit = math.NaN()
 	return framework.Transition{Acceptance: 1}, nil
 }

@@ -17,20 +17,6 @@ import (
 // MaxAngle is the largest useful step: a quarter turn gives an independent draw from the Gaussian.
 const MaxAngle = math.Pi / 2
 
-// Standardise sets q = Scale⁻¹(w[:r] − Centre).
-func Standardise(q, w []float64, tuning *framework.Tuning) {
-	for i, row := range tuning.Scale {
-		q[i] = (w[i] - tuning.Centre[i] - linalg.Dot(row[:i], q[:i])) / row[i]
-	}
-}
-
-// Place sets w[:r] = Centre + Scale·q.
-func Place(w, q []float64, tuning *framework.Tuning) {
-	informed := w[:len(q)]
-	linalg.Dots(informed, tuning.Scale, q)
-	linalg.Axpy(informed, 1, tuning.Centre)
-}
-
 // Slope sets dst to the gradient of the potential η + ½‖w‖² with respect to q.
 func Slope(dst []float64, state *framework.State, tuning *framework.Tuning) {
 	clear(dst)

@@ -24,7 +24,7 @@ func (p *Particle) Launch(state *framework.State, tuning *framework.Tuning, movi
 	p.Momentum = Resize(p.Momentum, moving)
 	linalg.FillNormal(p.Momentum, rng)
 	p.q, p.force = Resize(p.q, len(tuning.Centre)), Resize(p.force, len(tuning.Centre))
-	Standardise(p.q, p.Position, tuning)
+	tuning.Standardise(p.q, p.Position)
 	p.updateForce(tuning)
 }
 
@@ -59,7 +59,7 @@ func (p *Particle) Leap(target framework.Target, tuning *framework.Tuning, time 
 	p.kick(time / 2)
 	linalg.Rotate(p.q, p.Momentum[:rank], cos, sin)
 	linalg.Rotate(p.Position[rank:moving], p.Momentum[rank:], cos, sin)
-	Place(p.Position, p.q, tuning)
+	tuning.Place(p.Position, p.q)
 	if p.Misfit, err = target.Gradient(p.Gradient, p.Position); err != nil {
 		return err
 	}

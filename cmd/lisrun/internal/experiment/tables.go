@@ -1,0 +1,61 @@
+package experiment
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/files"
+)
+
+func (s *Session) writeCSV(result, file string, columns []files.Column) error {
+	if err := os.MkdirAll(s.Folder.Path(result), 0o777); err != nil {
+		return err
+	}
+	return files.WriteCSV(s.Folder.Path(result, file), columns)
+}
+
+func counter(name string, count int) files.Column {
+	column := files.Column{Name: name, Numbers: make([]float64, count)}
+	for i := range column.Numbers {
+		column.Numbers[i] = float64(i + 1)
+	}
+	return column
+}
+
+func (p *Problem) unknownName(i int) string {
+	if names := p.Description.Names; names != nil {
+		return names[i]
+	}
+	return fmt.Sprintf("x[%d]", i+1)
+}
+
+// placeColumns say which unknown each row of a table is: its number, its name and where it lies.
+func (p *Problem) placeColumns() []files.Column {
+	d := p.Description
+	columns := []files.Column{counter("index", d.Dim)}
+	if d.Names != nil {
+		columns = append(columns, files.Column{Name: "name", Text: d.Names})
+	}
+	if d.Geometry == nil {
+		return columns
+	}
+	first, _ := d.Geometry.Location(0)
+	axes, profiles := make([]files.Column, len(first)), files.Column{Name: "profile"}
+	for axis := range axes {
+		axes[axis].Name = fmt.Sprintf("s%d", axis+1)
+		if axis < len(d.Geometry.Axes) {
+			axes[axis].Name = d.Geometry.Axes[axis]
+		}
+	}
+	for i := range d.Dim {
+		coordinates, profile := d.Geometry.Location(i)
+		profiles.Text = append(profiles.Text, profile)
+		for axis, value := range coordinates {
+			axes[axis].Numbers = append(axes[axis].Numbers, value)
+		}
+	}
+	if d.Geometry.Profiles != nil {
+		columns = append(columns, profiles)
+	}
+	return append(columns, axes...)
+}

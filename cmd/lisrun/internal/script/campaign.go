@@ -1,0 +1,5 @@
+package script
+
+type campaigning struct{}
+
+func campaignMembers() map[string]member { return nil }
