@@ -23,7 +23,8 @@ func init() { _ = flag.Set("rapid.seed", "1") }
 // extent is the smallest rectangle that holds every pixel of a colour.
 func extent(p Panel, colour color.RGBA) image.Rectangle {
 	var found image.Rectangle
-	pixels := Figure{Panels: []Panel{p}}.render().pixels
+	c, _ := Figure{Panels: []Panel{p}}.render()
+	pixels := c.pixels
 	for y := range pixels.Rect.Dy() {
 		for x := range pixels.Rect.Dx() {
 			if pixels.RGBAAt(x, y) == colour {
@@ -37,7 +38,8 @@ func extent(p Panel, colour color.RGBA) image.Rectangle {
 func TestMapsKeepOrientationAndAspect(t *testing.T) {
 	// The colour bar has the same colours, but in strips too narrow to be taken for a cell.
 	grid := Panel{Map: &Map{Shape: [2]int{3, 2}, Spacing: [2]float64{2, 1}, Values: []float64{-9, 0, 0, 0, 0, 9}, Range: []float64{-1, 1}}}
-	pixels := Figure{Panels: []Panel{grid}}.render().pixels
+	c, _ := Figure{Panels: []Panel{grid}}.render()
+	pixels := c.pixels
 	cell := func(colour color.RGBA) image.Rectangle {
 		var found image.Rectangle
 		for y := range pixels.Rect.Dy() {
@@ -134,8 +136,8 @@ func TestAnyNumbersDrawAndSurviveJSON(t *testing.T) {
 		if err := f.Validate(); err != nil {
 			t.Fatal(err)
 		}
-		if height := f.render().height; height > 500 {
-			t.Fatalf("the panel is %g high", height)
+		if c, _ := f.render(); c.height > 500 {
+			t.Fatalf("the panel is %g high", c.height)
 		}
 		var back Figure
 		text, err := json.Marshal(f)

@@ -127,7 +127,7 @@ func BenchmarkPanel(b *testing.B) {
 	} {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
-				if err := panel.PNG(io.Discard); err != nil {
+				if err := (Figure{Panels: []Panel{panel}}).PNG(io.Discard); err != nil {
 					b.Fatal(err)
 				}
 			}

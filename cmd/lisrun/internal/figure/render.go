@@ -1,6 +1,7 @@
 package figure
 
 import (
+	"image"
 	"image/png"
 	"io"
 	"math"
@@ -23,15 +24,37 @@ type drawing struct {
 	draw         func(c *canvas, cell box, frameTop float64)
 }
 
-// PNG draws one panel alone.
-func (p Panel) PNG(w io.Writer) error { return Figure{Panels: []Panel{p}}.PNG(w) }
+// Picture is a drawn figure.
+type Picture struct {
+	Whole  image.Image
+	Panels []image.Image // parts of the whole, for a page to arrange to its width
+}
 
-// PNG draws the figure.
-func (f Figure) PNG(w io.Writer) error {
+// Draw draws the figure.
+func (f Figure) Draw() (Picture, error) {
 	if err := f.Validate(); err != nil {
+		return Picture{}, err
+	}
+	c, cells := f.render()
+	picture := Picture{Whole: c.pixels}
+	for _, cell := range cells {
+		picture.Panels = append(picture.Panels, c.pixels.SubImage(cell.pixels()))
+	}
+	return picture, nil
+}
+
+// PNG draws the figure into a file.
+func (f Figure) PNG(w io.Writer) error {
+	picture, err := f.Draw()
+	if err != nil {
 		return err
 	}
-	return (&png.Encoder{CompressionLevel: png.BestSpeed}).Encode(w, f.render().pixels)
+	return EncodePNG(w, picture.Whole)
+}
+
+// EncodePNG writes a picture, or one of its panels.
+func EncodePNG(w io.Writer, pixels image.Image) error {
+	return (&png.Encoder{CompressionLevel: png.BestSpeed}).Encode(w, pixels)
 }
 
 func (f Figure) columns() int {
@@ -45,7 +68,8 @@ func (f Figure) columns() int {
 	}
 }
 
-func (f Figure) render() *canvas {
+// render also gives the place of each panel.
+func (f Figure) render() (c *canvas, cells []box) {
 	width, top := float64(f.columns()*PanelWidth), float64(margin)
 	if f.Title != "" {
 		top += 26
@@ -70,12 +94,16 @@ func (f Figure) render() *canvas {
 				d.draw(c, cell, cell.top+title+above)
 			})
 		}
-		top += math.Ceil(title + above + below + 1.5*margin)
+		height := math.Ceil(title + above + below + 1.5*margin)
+		for i := range row {
+			cells = append(cells, box{float64(i * PanelWidth), top - margin/2, float64((i + 1) * PanelWidth), top + height - margin})
+		}
+		top += height
 	}
-	c := newCanvas(width, top-margin)
+	c = newCanvas(width, top-margin)
 	c.text(headingFace, headingFace.fit(f.Title, width-2*margin), point{margin, margin + 8}, starting, across)
 	for _, step := range steps {
 		step(c)
 	}
-	return c
+	return c, cells
 }
