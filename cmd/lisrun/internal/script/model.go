@@ -10,6 +10,7 @@ import (
 	lua "github.com/yuin/gopher-lua"
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/experiment"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/starter"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/modelplugin"
@@ -63,8 +64,14 @@ func newModel(c *call) lua.LValue {
 	sum, err := store.HashFile(path)
 	c.check(err)
 	c.check(c.session.Folder.RecordPlugin(name, path, sum))
-	plugin, err := modelplugin.Open(path, config, modelplugin.Options{Timeout: timeout(c), Dir: filepath.Dir(c.path),
-		Log: c.log, OnRestart: c.session.Restarted})
+	options := modelplugin.Options{Timeout: timeout(c), Dir: filepath.Dir(c.path), Log: c.log, OnRestart: c.session.Restarted}
+	if filepath.Ext(path) == ".py" {
+		helper, err := starter.NewPythonPath()
+		c.check(err)
+		defer c.closeLater(helper) // after the plugin, which imports from it
+		options.PythonPath = string(helper)
+	}
+	plugin, err := modelplugin.Open(path, config, options)
 	c.check(err)
 	return c.remote(plugin, name, store.NewKey(sum, string(config), timeout(c)))
 }
