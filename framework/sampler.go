@@ -46,7 +46,7 @@ type State struct {
 type Tuning struct {
 	StepSize       float64
 	ComplementStep float64 // for kernels that move the other coordinates apart; 0 until it is tuned
-	Length         float64 // of a trajectory, for kernels that have one; 0 until it is tuned
+	Shortening     float64 // trajectories are exp(−Shortening) times their usual length, if many are blocked
 	Centre         []float64
 	Scale          [][]float64 // lower triangular, by rows
 }
@@ -69,7 +69,7 @@ func (t *Tuning) Place(w, q []float64) {
 type Transition struct {
 	Acceptance           float64 // mean acceptance probability of the proposals
 	ComplementAcceptance float64 // the same for moves made with Tuning.ComplementStep
-	Length               float64 // how far the dynamics ran before turning back, if the kernel looked
+	Blocked              float64 // the acceptance lost because a trajectory ran into points where the model fails
 	Diverged             bool    // a trajectory was abandoned because its energy blew up
 }
 

@@ -5,6 +5,7 @@ package adapt
 import (
 	"bytes"
 	"encoding/gob"
+	"math"
 	"slices"
 
 	"github.com/lisrun/lisrun/framework"
@@ -66,14 +67,18 @@ type learnt struct {
 // FirstComplementStep is the step in the complement before tuning has chosen one.
 const FirstComplementStep = 0.5
 
-const complementAcceptance = 0.35
+const (
+	complementAcceptance = 0.35
+	blockedShare         = 0.25 // trajectories shorten until no more than this run into points where the model fails
+)
 
 func (a *adapter) Adapt(tuning *framework.Tuning, step int, state *framework.State, transition framework.Transition) {
 	l := &a.learnt
 	if step == 0 {
 		tuning.ComplementStep = FirstComplementStep
 	}
-	tuning.StepSize = l.Step.update(tuning.StepSize, transition.Acceptance-a.description.Acceptance)
+	tuning.StepSize = l.Step.update(tuning.StepSize, transition.Acceptance+transition.Blocked-a.description.Acceptance)
+	tuning.Shortening = max(0, tuning.Shortening+(transition.Blocked-blockedShare)/math.Sqrt(float64(10+step)))
 	tuning.ComplementStep = l.ComplementStep.update(tuning.ComplementStep, transition.ComplementAcceptance-complementAcceptance)
 	if len(a.boundaries) > 0 && step >= a.boundaries[0] && step < a.boundaries[len(a.boundaries)-1] {
 		l.Window.add(state, tuning, a.description.Gradient)

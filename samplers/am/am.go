@@ -24,7 +24,8 @@ type kernel struct {
 
 func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
 	step := dynamics.Jitter(tuning.StepSize, rng)
+	k.walk.From(state, tuning)
 	// Step sizes are angles, up to a quarter turn; a random walk in few dimensions wants longer strides than that.
-	prior, _ := k.walk.Propose(state, tuning, 1, 1.5*step, step, rng)
-	return k.walk.Decide(k.target, state, prior, rng)
+	k.walk.Propose(state, tuning, 1, 1.5*step, step, rng)
+	return k.walk.Decide(k.target, state, 0, rng)
 }

@@ -24,10 +24,13 @@ type kernel struct {
 	particle dynamics.Particle
 }
 
-var Jit = 0.25
+var Jit, Short = 0.25, 0.1
 
 func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
-	step := tuning.StepSize * (0.8 + 0.4*rng.Float64())
-	leaps := min(max(1, int(math.Round(Length*(1-Jit+2*Jit*rng.Float64())/step))), 1024)
-	return k.particle.Metropolis(k.target, state, tuning, len(state.Position), leaps, step, rng)
+	step, share := tuning.StepSize*(0.8+0.4*rng.Float64()), 1-Jit+2*Jit*rng.Float64()
+	if rng.Float64() < Short {
+		step, share = step*(0.2+0.8*rng.Float64()), 0.3*rng.Float64()
+	}
+	leaps := min(max(1, math.Round(Length*math.Exp(-tuning.Shortening)*share/step)), 1024)
+	return k.particle.Metropolis(k.target, state, tuning, len(state.Position), int(leaps), step, rng)
 }

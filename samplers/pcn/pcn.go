@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/samplers/adapt"
 	"github.com/lisrun/lisrun/samplers/internal/dynamics"
 )
@@ -19,13 +20,22 @@ func New() framework.Sampler {
 }
 
 type kernel struct {
-	target framework.Target
-	walk   dynamics.Walk
+	target  framework.Target
+	walk    dynamics.Walk
+	normals []float64
 }
 
+// Step draws the variance of its Gaussian given q, which makes the proposal reversible for a Student t. With a plain
+// Gaussian that is too narrow, a chain sticks in the tails, and warm-up narrows it further.
 func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
-	angle := dynamics.Jitter(tuning.StepSize, rng)
-	sin, cos := math.Sincos(angle)
-	prior, gaussian := k.walk.Propose(state, tuning, cos, sin, angle, rng)
-	return k.walk.Decide(k.target, state, prior-gaussian, rng)
+	rank := len(tuning.Centre)
+	freedom := 4 + rank
+	k.walk.From(state, tuning)
+	k.normals = dynamics.Resize(k.normals, freedom+rank)
+	linalg.FillNormal(k.normals, rng)
+	before := float64(freedom) + linalg.Dot(k.walk.Q, k.walk.Q)
+	variance, angle := before/linalg.Dot(k.normals, k.normals), dynamics.Jitter(tuning.StepSize, rng)
+	k.walk.Propose(state, tuning, math.Cos(angle), math.Sin(angle)*math.Sqrt(variance), angle, rng)
+	after := float64(freedom) + linalg.Dot(k.walk.Q, k.walk.Q)
+	return k.walk.Decide(k.target, state, 0.5*float64(freedom+rank)*math.Log(after/before), rng)
 }

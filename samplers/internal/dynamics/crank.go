@@ -8,32 +8,36 @@ import (
 	"github.com/lisrun/lisrun/framework/linalg"
 )
 
-// Walk makes proposals without gradients: q′ = keep·q + spread·ξ in the informed coordinates, and a Crank-Nicolson
-// rotation of the others, which leaves their prior invariant.
+// Walk makes proposals without gradients.
 type Walk struct {
-	Proposal framework.State
-	q        []float64
+	Q        []float64 // the informed coordinates: of the state after From, and of the proposal after Propose
+	proposal framework.State
 }
 
-// Propose sets w.Proposal.Position. It returns the fall in the prior's potential over the informed coordinates, and
-// the fall in ½‖q‖².
-func (w *Walk) Propose(state *framework.State, tuning *framework.Tuning, keep, spread, angle float64, rng *rand.Rand) (prior, gaussian float64) {
-	rank := len(tuning.Centre)
-	position := Resize(w.Proposal.Position, len(state.Position))
-	w.Proposal.Position, w.q = position, Resize(w.q, rank)
+// From starts a step.
+func (w *Walk) From(state *framework.State, tuning *framework.Tuning) {
+	w.Q = Resize(w.Q, len(tuning.Centre))
+	tuning.Standardise(w.Q, state.Position)
+}
+
+// Propose takes q′ = keep·q + spread·ξ in the informed coordinates, and turns the others by a Crank-Nicolson step of
+// the given angle, which leaves their prior invariant.
+func (w *Walk) Propose(state *framework.State, tuning *framework.Tuning, keep, spread, angle float64, rng *rand.Rand) {
+	w.proposal.Position = Resize(w.proposal.Position, len(state.Position))
+	rank, position := len(w.Q), w.proposal.Position
 	linalg.FillNormal(position, rng)
-	tuning.Standardise(w.q, state.Position)
-	gaussian = HalfSquare(w.q)
-	linalg.Sum(w.q, keep, w.q, spread, position[:rank])
-	tuning.Place(position, w.q)
+	linalg.Sum(w.Q, keep, w.Q, spread, position[:rank])
+	tuning.Place(position, w.Q)
 	sin, cos := math.Sincos(angle)
 	linalg.Sum(position[rank:], sin, position[rank:], cos, state.Position[rank:])
-	return HalfSquare(state.Position[:rank]) - HalfSquare(position[:rank]), gaussian - HalfSquare(w.q)
 }
 
-// Decide evaluates the proposal, and accepts or rejects it. The log ratio is that of all but the likelihood.
-func (w *Walk) Decide(target framework.Target, state *framework.State, logRatio float64, rng *rand.Rand) (transition framework.Transition, err error) {
-	w.Proposal.Misfit, err = target.Misfit(w.Proposal.Position)
-	transition.Acceptance, err = Decide(state, &w.Proposal, logRatio+state.Misfit-w.Proposal.Misfit, err, rng)
+// Decide evaluates the proposal, and accepts or rejects it. The asymmetry is the log of the proposal's density
+// backwards over its density forwards, in the informed coordinates.
+func (w *Walk) Decide(target framework.Target, state *framework.State, asymmetry float64, rng *rand.Rand) (transition framework.Transition, err error) {
+	rank, proposal := len(w.Q), &w.proposal
+	proposal.Misfit, err = target.Misfit(proposal.Position)
+	logRatio := asymmetry + state.Misfit - proposal.Misfit + HalfSquare(state.Position[:rank]) - HalfSquare(proposal.Position[:rank])
+	transition.Acceptance, err = Decide(state, proposal, logRatio, err, rng)
 	return transition, err
 }

@@ -73,14 +73,19 @@ func (p *Particle) Leap(target framework.Target, tuning *framework.Tuning, time 
 func (p *Particle) Metropolis(target framework.Target, state *framework.State, tuning *framework.Tuning, moving, leaps int, time float64, rng *rand.Rand) (transition framework.Transition, err error) {
 	p.Launch(state, tuning, moving, rng)
 	start, change := p.Energy(), 0.0
-	for leap := 0; leap < leaps && err == nil; leap++ {
-		// Giving up is safe at any point: the energy of a divergent trajectory does not come back.
-		if err = p.Leap(target, tuning, time); err == nil {
-			if change = p.Energy() - start; !(change < MaxEnergyError) {
-				return framework.Transition{Diverged: leaps > 1}, nil
+	for leap := range leaps {
+		if err := p.Leap(target, tuning, time); framework.IsFailure(err) {
+			if leap > 0 { // smaller steps would have met the same wall
+				transition.Blocked = Probability(-change)
 			}
+			return transition, nil
+		} else if err != nil {
+			return transition, err
+		}
+		if change = p.Energy() - start; !(change < MaxEnergyError) {
+			return framework.Transition{Diverged: leaps > 1}, nil
 		}
 	}
-	transition.Acceptance, err = Decide(state, &p.State, -change, err, rng)
+	transition.Acceptance, err = Decide(state, &p.State, -change, nil, rng)
 	return transition, err
 }
