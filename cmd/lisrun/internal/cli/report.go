@@ -1,5 +1,62 @@
 package cli
 
-import "github.com/spf13/cobra"
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"runtime"
 
-func reportCommands() []*cobra.Command { return nil }
+	"github.com/spf13/cobra"
+
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/report"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/version"
+	"github.com/lisrun/lisrun/framework/linalg"
+)
+
+func reportCommands() []*cobra.Command { return []*cobra.Command{reportCommand(), versionCommand()} }
+
+func reportCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "report DIR",
+		Short: "Rebuild the report of a run or a campaign",
+		Long: `Report writes DIR/report.html and the pictures again from what the folder records. It computes nothing, and needs
+neither the script nor the model.`,
+		Example:           "  lisrun report runs/exact",
+		Args:              cobra.ExactArgs(1),
+		ValidArgsFunction: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs),
+		RunE: func(command *cobra.Command, args []string) error {
+			if err := rebuildReport(args[0]); err != nil {
+				return err
+			}
+			_, err := fmt.Fprintln(command.OutOrStdout(), filepath.Join(args[0], report.Name))
+			return err
+		},
+	}
+}
+
+func rebuildReport(dir string) error {
+	if _, err := store.ReadManifest(dir); err != nil { // before a lock is left in someone's folder
+		return err
+	}
+	lock, err := store.TryLock(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(report.WriteRun(dir), lock.Release())
+}
+
+func versionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:               "version",
+		Short:             "Say which lisrun this is, and which vector instructions it uses here",
+		Example:           "  lisrun version",
+		Args:              cobra.NoArgs,
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(command *cobra.Command, _ []string) error {
+			_, err := fmt.Fprintf(command.OutOrStdout(), "lisrun %s (%s/%s, %s, %s)\n",
+				version.String(), runtime.GOOS, runtime.GOARCH, linalg.Instructions(), runtime.Version())
+			return err
+		},
+	}
+}

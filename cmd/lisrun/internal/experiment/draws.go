@@ -3,6 +3,7 @@ package experiment
 import (
 	"fmt"
 	"maps"
+	"math"
 	"os"
 	"slices"
 
@@ -140,8 +141,8 @@ func (r *Run) statistics() []files.Variable {
 	return variables
 }
 
-// drawColumns has a row for each draw, or for every few of a long run, and a column for each number that has a value
-// in every such row.
+// drawColumns has a row for each draw, or for every few of a long run, and a column for each single number. Those
+// that were computed at only some draws are NaN at the others.
 func (r *Run) drawColumns(groups drawGroups) []files.Column {
 	stride := (len(r.Chains)*r.Chains.Draws() + csvRows - 1) / csvRows
 	var columns []files.Column
@@ -163,9 +164,15 @@ func (r *Run) drawColumns(groups drawGroups) []files.Column {
 	}
 	for _, thinning := range slices.Sorted(maps.Keys(groups)) {
 		for _, v := range groups[thinning] {
-			if len(v.Shape) == 2 && stride%thinning == 0 {
-				add(v.Name, func(c, draw int) float64 { return v.Floats[c][draw/thinning] })
+			if len(v.Shape) != 2 {
+				continue
 			}
+			add(v.Name, func(c, draw int) float64 {
+				if draw%thinning != 0 {
+					return math.NaN()
+				}
+				return v.Floats[c][draw/thinning]
+			})
 		}
 	}
 	for k := range r.Summary.Rank {

@@ -13,12 +13,14 @@ import (
 )
 
 const (
-	basisVectorsShown = 6
-	tracePoints       = 500
+	basisMapsShown   = 6
+	basisCurvesShown = 4
+	tracePoints      = 500
 )
 
 func (p *Problem) fieldFigure(title string, fields ...figure.Field) figure.Figure {
-	return figure.Figure{Title: title, Panels: figure.FieldPanels(p.Description, fields)}
+	panels := figure.FieldPanels(p.Description, fields)
+	return figure.Figure{Title: title, Panels: panels[:min(len(panels), figure.MaxPanels)]}
 }
 
 // isMap reports whether fields are drawn by colour, where an sd needs a panel of its own.
@@ -32,13 +34,21 @@ func (p *Problem) isMap() bool {
 }
 
 func (sub *Subspace) draw() {
-	p, s := sub.problem, sub.problem.session
+	s := sub.problem.session
 	if len(sub.Spectrum) > 0 {
-		shown := sub.Spectrum[:min(len(sub.Spectrum), 2*sub.Rank()+10)]
-		s.Draw(sub.Name, "spectrum", figure.Figure{Title: "Spectrum", Panels: []figure.Panel{{
-			XLabel: "index", YLabel: "eigenvalue", LogY: true, Series: []figure.Series{{Y: shown, Style: "points"}},
-			Rules: []figure.Rule{{Label: fmt.Sprintf("threshold %g", sub.about.Threshold), Y: sub.about.Threshold}},
-		}}})
+		kept, rest := figure.Series{Label: "in the subspace", Style: "points"}, figure.Series{Label: "left to the prior", Style: "points"}
+		for k, value := range sub.Spectrum[:min(len(sub.Spectrum), 2*sub.Rank()+10)] {
+			series := &rest
+			if k < sub.Rank() {
+				series = &kept
+			}
+			series.X, series.Y = append(series.X, float64(k+1)), append(series.Y, value)
+		}
+		panel := figure.Panel{XLabel: "direction", YLabel: "eigenvalue", LogY: true,
+			Series: slices.DeleteFunc([]figure.Series{kept, rest}, func(s figure.Series) bool { return s.Y == nil }),
+			Rules:  []figure.Rule{{Label: fmt.Sprintf("threshold %g", sub.about.Threshold), Y: sub.about.Threshold}}}
+		s.Draw(sub.Name, "spectrum", figure.Figure{Title: "Spectrum", Panels: []figure.Panel{panel},
+			Caption: "How strongly the data informs each direction. Above 1, it says more than the prior does."})
 	}
 	if len(sub.Distances) > 0 {
 		ranks := make([]float64, len(sub.Ranks))
@@ -48,15 +58,30 @@ func (sub *Subspace) draw() {
 		s.Draw(sub.Name, "convergence", figure.Figure{Title: "Convergence of the subspace", Panels: []figure.Panel{
 			{XLabel: "iteration", YLabel: "dimension", Series: []figure.Series{{Y: ranks}}},
 			{XLabel: "iteration", YLabel: "distance to the previous subspace", LogY: true, Series: []figure.Series{{Y: sub.Distances}}},
-		}})
+		}, Caption: "The dimension should settle, and the distance keep falling."})
+	}
+	sub.drawBasis()
+}
+
+func (sub *Subspace) drawBasis() {
+	p, shown := sub.problem, basisCurvesShown
+	if p.isMap() {
+		shown = basisMapsShown
 	}
 	var fields []figure.Field
-	for k, vector := range sub.Basis[:min(sub.Rank(), basisVectorsShown)] {
-		fields = append(fields, figure.Field{Name: fmt.Sprintf("vector %d", k+1), Values: vector, Label: "basis vector", Diverging: true})
+	for k, vector := range sub.Basis[:min(sub.Rank(), shown)] {
+		field := figure.Field{Name: fmt.Sprintf("vector %d", k+1), Values: vector, Label: "basis vector", Diverging: true}
+		if p.Description.Geometry == nil {
+			field.Values, field.Label = make([]float64, len(vector)), "in prior sds"
+			for i, variance := range p.Prior().Variance() {
+				field.Values[i] = vector[i] / math.Sqrt(variance)
+			}
+		}
+		fields = append(fields, field)
 	}
-	if fields != nil {
-		s.Draw(sub.Name, "basis", p.fieldFigure("Leading basis vectors", fields...))
-	}
+	basis := p.fieldFigure("Leading basis vectors", fields...)
+	basis.Caption = "The patterns in the unknown that the data informs most. Their signs are arbitrary."
+	p.session.Draw(sub.Name, "basis", basis)
 }
 
 // draw shows the misfit, the first coordinate and the one that mixes worst.
@@ -80,7 +105,10 @@ func (r *Run) draw() {
 	if math.IsNaN(r.Diagnostics.MinBulkESS) {
 		lags = 200
 	}
-	traces, correlation := figure.Figure{Title: "Traces"}, figure.Panel{XLabel: "lag", YLabel: "autocorrelation"}
+	traces, correlation := figure.Figure{Title: "Traces", Caption: "One colour for each chain. They should overlap, with no trend."}, figure.Panel{XLabel: "lag", YLabel: "autocorrelation"}
+	if len(labels) > 1 && labels[len(labels)-1] != "coordinate 1" {
+		traces.Caption += " The last panel is the coordinate that mixes worst."
+	}
 	stride := (draws + tracePoints - 1) / tracePoints
 	for i, label := range labels {
 		panel := figure.Panel{XLabel: "draw", YLabel: label}
@@ -99,37 +127,59 @@ func (r *Run) draw() {
 		correlation.Series = append(correlation.Series, line)
 	}
 	s.Draw(r.Summary.Name, "traces", traces)
-	s.Draw(r.Summary.Name, "autocorrelation", figure.Figure{Title: "Autocorrelation", Panels: []figure.Panel{correlation}})
+	s.Draw(r.Summary.Name, "autocorrelation", figure.Figure{Title: "Autocorrelation", Panels: []figure.Panel{correlation},
+		Caption: "The sooner it falls to zero, the more each draw is worth."})
 }
 
 func (e *Estimate) draw(ctx context.Context, results []namedResult) error {
-	p, s, name := e.Run.problem, e.Run.problem.session, e.Summary.Name
-	mean := figure.Field{Name: "posterior mean", Values: e.Mean}
-	if !p.isMap() {
-		mean.SD = e.SD
+	p := e.Run.problem
+	if !p.hasSeparateUnknowns() {
+		e.drawField()
+	} else if err := e.drawMarginals(); err != nil {
+		return err
 	}
-	s.Draw(name, "mean", p.fieldFigure("Posterior mean", mean))
-	s.Draw(name, "sd", p.fieldFigure("Posterior sd", figure.Field{Name: "posterior sd", Values: e.SD, Label: "sd"}))
-
-	priorMean, priorSD := prior.Moments(p.Prior())
-	shift, ratio := make([]float64, len(e.SD)), make([]float64, len(e.SD))
-	for i := range ratio {
-		shift[i], ratio[i] = (e.Mean[i]-priorMean[i])/priorSD[i], e.SD[i]/priorSD[i]
-	}
-	// Unknowns without a geometry need not share a unit, so only ratios can share an axis.
-	compared := []figure.Field{{Name: "shift of the mean", Values: shift, Label: "in prior sds", Diverging: true},
-		{Name: "posterior sd", Values: ratio, Label: "in prior sds"}}
-	if p.Description.Geometry != nil && !p.isMap() {
-		compared = []figure.Field{{Name: "prior", Values: priorMean, SD: priorSD, Style: "dashed"}, {Name: "posterior", Values: e.Mean, SD: e.SD}}
-	}
-	s.Draw(name, "prior-posterior", p.fieldFigure("Prior against posterior", compared...))
-
-	quantities := figure.Figure{Title: "Quantities"}
+	e.drawAgainstPrior()
+	quantities := figure.Figure{Title: "Quantities", Caption: "The posterior mean of each."}
 	for _, r := range results {
 		if r.Field {
 			quantities.Panels = append(quantities.Panels, p.fieldFigure("", figure.Field{Name: r.Name, Values: r.Mean, Label: r.Name}).Panels...)
 		}
 	}
-	s.Draw(name, "quantities", quantities)
+	quantities.Panels = quantities.Panels[:min(len(quantities.Panels), figure.MaxPanels)]
+	p.session.Draw(e.Summary.Name, "quantities", quantities)
 	return e.drawFit(ctx)
+}
+
+func (e *Estimate) drawField() {
+	p, field := e.Run.problem, figure.Field{Name: "posterior mean", Values: e.Mean}
+	if !p.isMap() {
+		field.SD = e.SD
+	}
+	mean, sd := p.fieldFigure("Posterior mean", field), p.fieldFigure("Posterior sd", figure.Field{Name: "posterior sd", Values: e.SD, Label: "sd"})
+	sd.Caption = "How far the truth may be from the mean."
+	if m := mean.Panels[0].Map; m != nil && len(m.Sites) > 0 {
+		mean.Caption = "Dots mark the model's sites, such as its sensors."
+	}
+	p.session.Draw(e.Summary.Name, "mean", mean)
+	p.session.Draw(e.Summary.Name, "sd", sd)
+}
+
+func (e *Estimate) drawAgainstPrior() {
+	p := e.Run.problem
+	priorMean, priorSD := prior.Moments(p.Prior())
+	shift, ratio := make([]float64, len(e.SD)), make([]float64, len(e.SD))
+	for i := range ratio {
+		shift[i], ratio[i] = (e.Mean[i]-priorMean[i])/priorSD[i], e.SD[i]/priorSD[i]
+	}
+	var compared figure.Figure
+	if p.Description.Geometry != nil && !p.isMap() {
+		compared = p.fieldFigure("", figure.Field{Name: "posterior", Values: e.Mean, SD: e.SD}, figure.Field{Name: "prior", Values: priorMean, SD: priorSD, Style: "dashed"})
+		compared.Caption = "Where the bands coincide, the data has added nothing to the prior."
+	} else { // only ratios can share an axis, or a map's colours
+		compared = p.fieldFigure("", figure.Field{Name: "shift of the mean", Values: shift, Label: "(posterior mean − prior mean) / prior sd", Diverging: true})
+		compared.Panels = append(compared.Panels, p.fieldFigure("", figure.Field{Name: "uncertainty left", Values: ratio, Label: "posterior sd / prior sd"}).Panels...)
+		compared.Caption = "How far the data has moved the mean, and how much of the prior's sd is left. Where that is near 1, the data has added nothing."
+	}
+	compared.Title = "Prior against posterior"
+	p.session.Draw(e.Summary.Name, "prior-posterior", compared)
 }

@@ -11,6 +11,13 @@ func (s *Session) writeCSV(result, file string, columns []files.Column) error {
 	if err := os.MkdirAll(s.Folder.Path(result), 0o777); err != nil {
 		return err
 	}
+	taken := map[string]bool{} // a user's name may be one of ours, or be used by two estimates
+	for i, column := range columns {
+		for n := 2; taken[columns[i].Name]; n++ {
+			columns[i].Name = fmt.Sprintf("%s_%d", column.Name, n)
+		}
+		taken[columns[i].Name] = true
+	}
 	return files.WriteCSV(s.Folder.Path(result, file), columns)
 }
 

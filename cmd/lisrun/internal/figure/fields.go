@@ -74,6 +74,11 @@ func FieldPanels(description framework.Description, fields []Field) []Panel {
 	}
 	if len(description.Names) > 0 && description.Dim <= maxNamed {
 		names := slices.Clone(description.Names)
+		if len(fields) == 1 && len(fields[0].SD) == 0 { // the axis alone cannot show values of very different sizes
+			for i, value := range fields[0].Values {
+				names[i] += fmt.Sprintf(": %.4g", value)
+			}
+		}
 		slices.Reverse(names) // the first stands on top
 		slices.Reverse(all)
 		return []Panel{{YLabel: label, Vertical: true, XTicks: names, Series: dodge(lines(fields, all, nil, "points"), len(fields))}}

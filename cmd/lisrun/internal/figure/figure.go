@@ -9,11 +9,13 @@ import (
 	"slices"
 )
 
-const maxPanels = 100
+// MaxPanels is the most that a figure may have.
+const MaxPanels = 100
 
 // Figure is a grid of panels.
 type Figure struct {
 	Title   string  `json:"title,omitempty"`
+	Caption string  `json:"caption,omitempty"` // how to read it; a page shows it, a picture does not
 	Columns int     `json:"columns,omitempty"` // 0 chooses
 	Panels  []Panel `json:"panels"`
 }
@@ -65,8 +67,8 @@ type Map struct {
 
 // Validate says what, if anything, keeps the figure from being drawn. Messages count from 1.
 func (f Figure) Validate() error {
-	if len(f.Panels) == 0 || len(f.Panels) > maxPanels {
-		return fmt.Errorf("a figure needs 1 to %d panels, but has %d", maxPanels, len(f.Panels))
+	if len(f.Panels) == 0 || len(f.Panels) > MaxPanels {
+		return fmt.Errorf("a figure needs 1 to %d panels, but has %d", MaxPanels, len(f.Panels))
 	}
 	if f.Columns < 0 {
 		return fmt.Errorf("a figure cannot have %d columns", f.Columns)

@@ -34,7 +34,7 @@ type Section struct {
 	Title    string
 	Text     string // paragraphs, parted by a blank line
 	Tables   []Table
-	Figures  []figure.Figure // a figure's title is its caption
+	Figures  []figure.Figure
 	Listings []Listing
 	Sections []Section
 
@@ -60,8 +60,10 @@ var (
 )
 
 // WritePage writes a page as one HTML file.
-func WritePage(path string, page Page) error {
-	var pictures []*picture
+func WritePage(path string, page Page) error { return writePage(path, page, nil) }
+
+// writePage also draws some pictures that are not on the page.
+func writePage(path string, page Page, pictures []*picture) error {
 	sections := viewSections(page.Sections, "", &pictures)
 	if err := drawAll(pictures); err != nil {
 		return err

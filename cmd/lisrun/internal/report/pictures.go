@@ -19,7 +19,6 @@ import (
 // picture is a figure on a page, where its panels are separate images so that they wrap on a narrow screen.
 type picture struct {
 	figure.Figure
-	Note   string // follows the title in the caption
 	Images []panelImage
 	file   string // optional: where to write the whole figure too
 }
