@@ -14,8 +14,8 @@ import (
 // ErrChanged means that a run's script, data or plugin is not what it was.
 var ErrChanged = errors.New("results from different inputs must not be mixed, so restore what changed or start a new run")
 
-// scratch stands for the hash of a file that changed while the script ran, which makes it no input.
-const scratch = "varies"
+// Varies stands for the hash of a file that changed while the script ran, which makes it no input.
+const Varies = "varies"
 
 // RecordInput notes the hash of a file that the script reads.
 func (r *Run) RecordInput(path string) error {
@@ -30,12 +30,12 @@ func (r *Run) RecordInput(path string) error {
 	old, seen := r.Inputs[name], r.seen[name]
 	r.seen[name] = true
 	switch {
-	case old == sum || old == scratch:
+	case old == sum || old == Varies:
 		return nil
 	case old != "" && !seen:
 		return fmt.Errorf("%s has changed since the run began: %w", path, ErrChanged)
 	case old != "":
-		sum = scratch
+		sum = Varies
 	}
 	r.Inputs[name] = sum
 	return r.save()
@@ -53,7 +53,23 @@ func (r *Run) RecordPlugin(name, path, sum string) error {
 	return fmt.Errorf("the plugin %s has changed since the run began: %w", path, ErrChanged)
 }
 
-func (r *Run) checkInputs() error {
+// Hashes remembers the hashes of files, by path, while many runs are checked.
+type Hashes map[string]string
+
+// Of is [HashFile], once for each path.
+func (h Hashes) Of(path string) (string, error) {
+	if sum, ok := h[path]; ok {
+		return sum, nil
+	}
+	sum, err := HashFile(path)
+	if err == nil {
+		h[path] = sum
+	}
+	return sum, err
+}
+
+// CheckInputs names each file that is no longer as the run read it, in an error that wraps [ErrChanged].
+func (r *Run) CheckInputs(hashes Hashes) error {
 	var changes []string
 	script := r.ScriptPath()
 	for _, name := range slices.Sorted(maps.Keys(r.Inputs)) {
@@ -61,8 +77,8 @@ func (r *Run) checkInputs() error {
 		if path == script {
 			what = "the script "
 		}
-		switch sum, err := HashFile(path); {
-		case r.Inputs[name] == scratch || err == nil && sum == r.Inputs[name]:
+		switch sum, err := hashes.Of(path); {
+		case r.Inputs[name] == Varies || err == nil && sum == r.Inputs[name]:
 			continue
 		case errors.Is(err, fs.ErrNotExist):
 			changes = append(changes, what+path+" is missing")

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/version"
 )
@@ -27,6 +28,7 @@ type Manifest struct {
 	Script     Place             `json:"script"`
 	WorkDir    Place             `json:"working_folder"` // where paths given by --set start from
 	Parameters map[string]string `json:"parameters"`
+	Typed      bool              `json:"typed_parameters,omitempty"` // see [EncodeValue]; otherwise they are as --set gave them
 	Seed       uint64            `json:"seed"`
 	Draws      int               `json:"draws,omitempty"` // to which the chains were extended
 	Stages     string            `json:"stages"`          // the folder of checkpoints, from the run folder
@@ -40,7 +42,7 @@ type Place struct {
 	Absolute string `json:"absolute,omitempty"`
 }
 
-// Run is a run folder that this process has locked.
+// Run is a run folder.
 type Run struct {
 	Dir string
 	Manifest
@@ -51,8 +53,26 @@ type Run struct {
 
 // Create makes a run folder for a script. It refuses one that holds anything. Stages is the folder for checkpoints;
 // empty keeps them inside.
-func Create(dir, script string, parameters map[string]string, seed uint64, stages string) (_ *Run, err error) {
-	source, err := os.ReadFile(script)
+func Create(dir, script string, parameters map[string]string, seed uint64, stages string) (*Run, error) {
+	return Recipe{Script: script, WorkDir: ".", Stages: stages, Parameters: parameters, Seed: seed}.Create(dir)
+}
+
+// Recipe is what a run folder is made from. Its fields are those of [Manifest].
+type Recipe struct {
+	Script, WorkDir, Stages string
+	Parameters              map[string]string
+	Typed                   bool
+	Seed                    uint64
+}
+
+// Create makes a run folder. It refuses one that holds anything.
+func (recipe Recipe) Create(dir string) (_ *Run, err error) {
+	for name, text := range recipe.Parameters {
+		if !utf8.ValidString(name + text) { // JSON would alter it, and a resumed run would differ
+			return nil, fmt.Errorf("the parameter %q is not valid UTF-8", name)
+		}
+	}
+	source, err := os.ReadFile(recipe.Script)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the script: %w", err)
 	}
@@ -63,8 +83,9 @@ func Create(dir, script string, parameters map[string]string, seed uint64, stage
 		return nil, err
 	}
 	r := &Run{Dir: dir, created: true, seen: map[string]bool{}, Manifest: Manifest{
-		Format: runFormat, Version: version.String(), Started: time.Now().UTC().Truncate(time.Second), Parameters: parameters,
-		Seed: seed, Stages: "stages", Inputs: map[string]string{}, Plugins: map[string]string{},
+		Format: runFormat, Version: version.String(), Started: time.Now().UTC().Truncate(time.Second),
+		Parameters: recipe.Parameters, Typed: recipe.Typed, Seed: recipe.Seed,
+		Stages: "stages", Inputs: map[string]string{}, Plugins: map[string]string{},
 	}}
 	if r.lock, err = TryLock(dir); err != nil {
 		return nil, err
@@ -73,11 +94,11 @@ func Create(dir, script string, parameters map[string]string, seed uint64, stage
 	if err := requireEmpty(dir); err != nil { // another process may have run in it meanwhile
 		return nil, err
 	}
-	r.Script, r.WorkDir = r.place(script), r.place(".")
-	if stages != "" {
-		r.Stages = r.place(stages).Relative
+	r.Script, r.WorkDir = r.place(recipe.Script), r.place(recipe.WorkDir)
+	if recipe.Stages != "" {
+		r.Stages = r.place(recipe.Stages).Relative
 	}
-	if err := r.RecordInput(script); err != nil {
+	if err := r.RecordInput(recipe.Script); err != nil {
 		return nil, err
 	}
 	return r, WriteFile(r.Path(scriptCopy), func(w io.Writer) error { _, err := w.Write(source); return err })
@@ -126,7 +147,13 @@ func Open(dir string) (_ *Run, err error) {
 	if r.Manifest, err = ReadManifest(dir); err != nil {
 		return nil, err
 	}
-	return r, r.checkInputs()
+	return r, r.CheckInputs(Hashes{})
+}
+
+// Inspect reads a run folder without locking it. What it returns is not for writing or closing.
+func Inspect(dir string) (*Run, error) {
+	manifest, err := ReadManifest(dir)
+	return &Run{Dir: dir, Manifest: manifest}, err
 }
 
 func (r *Run) releaseOnError(err *error) {
