@@ -189,7 +189,7 @@ func (r *Run) Path(elements ...string) string {
 }
 
 // StagesPath is the folder of checkpoints.
-func (r *Run) StagesPath() string { return filepath.Join(absolute(r.Dir), r.Stages) }
+func (r *Run) StagesPath() string { return filepath.Join(Absolute(r.Dir), r.Stages) }
 
 // ScriptPath is where the script is now.
 func (r *Run) ScriptPath() string { return r.find(r.Script) }
@@ -206,21 +206,21 @@ func (r *Run) Extend(draws int) error {
 func (r *Run) save() error { return WriteJSON(r.Path(manifestName), &r.Manifest) }
 
 func (r *Run) place(path string) Place {
-	path = filepath.Join(absolute(filepath.Dir(path)), filepath.Base(path))
-	relative, _ := filepath.Rel(absolute(r.Dir), path) // both are absolute
+	path = filepath.Join(Absolute(filepath.Dir(path)), filepath.Base(path))
+	relative, _ := filepath.Rel(Absolute(r.Dir), path) // both are absolute
 	return Place{relative, path}
 }
 
 func (r *Run) find(place Place) string {
-	path := filepath.Join(absolute(r.Dir), place.Relative)
+	path := filepath.Join(Absolute(r.Dir), place.Relative)
 	if _, err := os.Stat(path); err != nil && place.Absolute != "" {
 		return place.Absolute
 	}
 	return path
 }
 
-// absolute also resolves links, without which ".." would not lead where it seems to.
-func absolute(path string) string {
+// Absolute makes a path absolute. It also resolves links, without which ".." would not lead where it seems to.
+func Absolute(path string) string {
 	if full, err := filepath.Abs(path); err == nil {
 		path = full
 	}
