@@ -31,7 +31,9 @@ lis.record("misfit at the truth", (post:misfit(truth)))
 lis.record("misfit at the prior mean", (post:misfit(prior.mean)))
 lis.record("misfit at the mode", mode.misfit)
 lis.record("prior term at the mode", mode.prior_term)
-for k = 1, 3 do lis.record(("eigenvalue %d at the mode"):format(k), mode.eigenvalues[k]) end
+for _, k in ipairs { 1, 2, 3, 22, 23 } do
+  if mode.eigenvalues[k] then lis.record(("eigenvalue %d at the mode"):format(k), mode.eigenvalues[k]) end
+end
 
 -- A tolerance of 0 runs all the iterations, as the paper does.
 local sub = post:subspace { tau_loc = lis.param("tau", 0.5), iterations = lis.param("iterations", 200), tolerance = 0 }
@@ -44,11 +46,11 @@ local run = post:sample {
 local est = run:estimate {}
 
 -- The paper's comparator, which samples all the unknowns. --set compare=false leaves it out.
-local full, full_est = nil, nil
+local full, full_est
 local full_draws = lis.param("full_draws", 20000)
 if lis.param("compare", true) then
   full = post:sample { subspace = sub, sampler = "hessian-mala", draws = full_draws }
   full_est = full:estimate {}
 end
-mixing.compare({ run, full }, lis.param("lags", 200))
+mixing.compare({ run, full }, lis.param("lags", 100))
 figures.bands(model, prior, truth, est, full_est)
