@@ -85,7 +85,8 @@ func (r *Run) writeDraws() error {
 	return s.writeCSV(r.Summary.Name, "draws.csv", r.drawColumns(groups))
 }
 
-// addFields adds whole draws of the unknown: by name if the unknowns are few, and otherwise only on request.
+// addFields adds whole draws of the unknown: always if the unknowns are few, and then by name if they have
+// names; otherwise only on request.
 func (r *Run) addFields(groups drawGroups) error {
 	p, limit := r.problem, r.sampling.SaveFields
 	n := p.Description.Dim
@@ -103,7 +104,7 @@ func (r *Run) addFields(groups drawGroups) error {
 	for k, x := range fields {
 		draws.Get(x, k/draws.Count, k%draws.Count, 0)
 	}
-	if n > fewUnknowns {
+	if n > fewUnknowns || p.Description.Names == nil {
 		groups[draws.Stride] = append(groups[draws.Stride], files.Variable{Name: "x", Dims: []string{"chain", "draw", "unknown"},
 			Shape: []int{len(r.Chains), draws.Count, n}, Floats: fields})
 		return nil
@@ -164,15 +165,21 @@ func (r *Run) drawColumns(groups drawGroups) []files.Column {
 	}
 	for _, thinning := range slices.Sorted(maps.Keys(groups)) {
 		for _, v := range groups[thinning] {
-			if len(v.Shape) != 2 {
-				continue
+			thinned := func(name string, value func(c, index int) float64) {
+				add(name, func(c, draw int) float64 {
+					if draw%thinning != 0 {
+						return math.NaN()
+					}
+					return value(c, draw/thinning)
+				})
 			}
-			add(v.Name, func(c, draw int) float64 {
-				if draw%thinning != 0 {
-					return math.NaN()
+			if len(v.Shape) == 2 {
+				thinned(v.Name, func(c, index int) float64 { return v.Floats[c][index] })
+			} else if v.Name == "x" && v.Shape[2] <= fewUnknowns {
+				for i := range v.Shape[2] {
+					thinned(r.problem.unknownName(i), func(c, index int) float64 { return v.Floats[c*v.Shape[1]+index][i] })
 				}
-				return v.Floats[c][draw/thinning]
-			})
+			}
 		}
 	}
 	for k := range r.Summary.Rank {

@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/figure"
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/diagnose"
@@ -135,10 +137,10 @@ func (e *Estimate) draw(ctx context.Context, results []namedResult) error {
 	p := e.Run.problem
 	if !p.hasSeparateUnknowns() {
 		e.drawField()
+		e.drawAgainstPrior()
 	} else if err := e.drawMarginals(); err != nil {
 		return err
 	}
-	e.drawAgainstPrior()
 	quantities := figure.Figure{Title: "Quantities", Caption: "The posterior mean of each."}
 	for _, r := range results {
 		if r.Field {
@@ -157,6 +159,9 @@ func (e *Estimate) drawField() {
 	}
 	mean, sd := p.fieldFigure("Posterior mean", field), p.fieldFigure("Posterior sd", figure.Field{Name: "posterior sd", Values: e.SD, Label: "sd"})
 	sd.Caption = "How far the truth may be from the mean."
+	if noise := stat.Mean(e.SDMCSE, nil); noise > 0.2*stat.StdDev(e.SD, nil) {
+		sd.Caption += fmt.Sprintf(" Differences of up to about %.2g are Monte Carlo noise.", 2*noise)
+	}
 	if m := mean.Panels[0].Map; m != nil && len(m.Sites) > 0 {
 		mean.Caption = "Dots mark the model's sites, such as its sensors."
 	}

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/figure"
@@ -50,7 +51,26 @@ func (e *Estimate) drawMarginals() error {
 	}
 	p.session.Draw(e.Summary.Name, "mean", marginals)
 	p.session.Draw(e.Summary.Name, "pairs", pairs)
+	p.session.Draw(e.Summary.Name, "prior-posterior", p.onPriorScale(values))
 	return nil
+}
+
+// onPriorScale sets the posterior of each unknown beside its prior. It works from quantiles, since the moments of a
+// wide lognormal prior say little about where its mass is.
+func (p *Problem) onPriorScale(values [][]float64) figure.Figure {
+	n := len(values)
+	after := figure.Field{Name: "posterior", Values: make([]float64, n), SD: make([]float64, n), Label: "prior sds from the prior's centre"}
+	before := figure.Field{Name: "prior", Values: make([]float64, n), SD: slices.Repeat([]float64{1}, n)}
+	for i := range values {
+		sorted := slices.Sorted(slices.Values(values[i]))
+		score := func(z float64) float64 {
+			return priorScore(p.Prior(), i, stat.Quantile(distuv.UnitNormal.CDF(z), stat.Empirical, sorted, nil))
+		}
+		after.Values[i], after.SD[i] = score(0), (score(1)-score(-1))/2
+	}
+	compared := p.fieldFigure("Prior against posterior", after, before)
+	compared.Caption = "On the scale that makes each prior a standard normal. A short bar means that the data has said much."
+	return compared
 }
 
 // histogram leaves out the farthest 0.2% on each side, so that a long tail does not squeeze the rest.
@@ -68,27 +88,28 @@ func (p *Problem) histogram(unknown int, values []float64) figure.Panel {
 			bars.Y[min(marginalBins-1, int((v-low)/width))] += 1 / (width * float64(len(values)))
 		}
 	}
+	below := func(value float64) float64 { return distuv.UnitNormal.CDF(priorScore(p.Prior(), unknown, value)) }
 	for bin := range marginalBins {
 		from := low + float64(bin)*width
 		bars.X = append(bars.X, from+width/2)
-		line.Y = append(line.Y, (priorBelow(p.Prior(), unknown, from+width)-priorBelow(p.Prior(), unknown, from))/width)
+		line.Y = append(line.Y, (below(from+width)-below(from))/width)
 	}
 	line.X = bars.X
 	panel.Series = []figure.Series{bars, line}
 	return panel
 }
 
-// priorBelow is the prior probability that an unknown, in the user's variables, is less than a value.
-func priorBelow(prior framework.Prior, unknown int, value float64) float64 {
+// priorScore is where a value of an unknown, in the user's variables, lies in its Gaussian prior, in sds from the mean.
+func priorScore(prior framework.Prior, unknown int, value float64) float64 {
 	mean, sd := prior.Mean()[unknown], math.Sqrt(prior.Variance()[unknown])
 	transformed, ok := prior.(framework.TransformedPrior)
 	if !ok {
-		return distuv.UnitNormal.CDF((value - mean) / sd)
+		return (value - mean) / sd
 	}
 	z := 0.0
 	for step := 8.0; step > 1e-12; step /= 2 { // bisection: every transform increases
 		at, _ := transformed.Transform(unknown, mean+sd*z)
 		z += math.Copysign(step, value-at)
 	}
-	return distuv.UnitNormal.CDF(z)
+	return z
 }

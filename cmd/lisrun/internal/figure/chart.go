@@ -186,6 +186,9 @@ func (ch *chart) drawData(c *canvas) {
 		}
 	}
 	for i, rule := range ch.rules() {
+		if rule.Label == "" { // only those in the legend need telling apart
+			i = 0
+		}
 		y := ch.y.fraction(rule.Y)
 		c.stroke(grey, 1, ruleDashes[i%len(ruleDashes)], ch.place(point{0, y}), ch.place(point{1, y}))
 	}

@@ -88,7 +88,7 @@ func (s Section) empty() bool {
 
 // pruned drops the subsections that have nothing to show.
 func pruned(s Section) Section {
-	s.Sections = slices.DeleteFunc(s.Sections, Section.empty)
+	s.Sections = slices.DeleteFunc(s.Sections, func(part Section) bool { return part.Text == "" && part.empty() })
 	return s
 }
 
