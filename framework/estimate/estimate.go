@@ -6,10 +6,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
+	"slices"
 
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/diagnose"
+	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/lis"
 	"github.com/lisrun/lisrun/framework/posterior"
 )
@@ -93,13 +96,34 @@ func (r *Run) Estimate(ctx context.Context, estimator Estimator, seed chain.Seed
 		}
 		e.Field = fieldOf(moments)
 	case estimator != RaoBlackwell:
-		return e, e.averageCompletedDraws(ctx)
+		if err := e.averageCompletedDraws(ctx); err != nil {
+			return nil, err
+		}
 	case e.transform() != nil:
 		e.raoBlackwellTransformed()
 	default:
 		e.raoBlackwell()
 	}
+	r.doubt(e.MCSE, e.SDMCSE)
 	return e, nil
+}
+
+// doubt replaces standard errors by NaN if a chain has hardly moved: its lack of scatter is no sign of precision.
+func (r *Run) doubt(errors ...[]float64) {
+	const enough = 10
+	for _, c := range r.Chains {
+		moves := 0
+		for draw := 1; draw < c.Draws && moves < enough; draw++ {
+			if c.Rank == 0 && c.Misfit(draw) != c.Misfit(draw-1) || !slices.Equal(c.Coordinates(draw), c.Coordinates(draw-1)) || c.Acceptance(draw) == 1 {
+				moves++
+			}
+		}
+		if moves < enough && (c.Rank > 0 || r.Reduced == nil) {
+			for _, values := range errors {
+				linalg.Sum(values, math.NaN(), values, 0, values)
+			}
+		}
+	}
 }
 
 func (e *Estimate) transform() framework.TransformedPrior {

@@ -29,6 +29,7 @@ type Result struct {
 // Quantity estimates a quantity. Where x given θ is Gaussian it uses closed forms, and otherwise whole draws.
 func (e *Estimate) Quantity(ctx context.Context, q Quantity) (Result, error) {
 	result, err := q.estimate(ctx, e)
+	e.run.doubt(result.MCSE)
 	result.VarianceSaved = varianceSaved(result.MCSE, result.conditional, result.draws)
 	return result, err
 }

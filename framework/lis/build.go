@@ -74,7 +74,7 @@ func Build(ctx context.Context, post *posterior.Posterior, laplace *posterior.La
 		return nil, err
 	}
 	b := &builder{settings: settings, post: post, laplace: laplace}
-	b.solver = linalg.Eigensolver{Threshold: settings.TauLoc, Tolerance: localTolerance, MaxRank: settings.MaxRank}
+	b.solver = linalg.Eigensolver{Threshold: settings.TauLoc, MaxRank: settings.MaxRank}
 	if err := b.load(); err != nil {
 		return nil, err
 	}
@@ -154,10 +154,15 @@ func (b *builder) recentDistance() float64 {
 	return sum / float64(len(recent))
 }
 
+// constantSoFar reports whether every sample has given the same subspace, as it does for a linear model.
+func (b *builder) constantSoFar() bool {
+	return !slices.ContainsFunc(b.Distances, func(d float64) bool { return d > 1e-6 })
+}
+
 func (b *builder) growing() bool {
 	// The distance weighs the strongest directions most, so it can be small while weak ones are still arriving.
 	// Only a Hessian that does not vary at all may stop early.
-	enough := b.Iteration >= leastIterations || len(b.Distances) >= recentDistances && b.recentDistance() < 1e-6
+	enough := b.Iteration >= leastIterations || len(b.Distances) >= recentDistances && b.constantSoFar() && b.rank() > 0
 	settled := b.settings.Tolerance > 0 && enough && b.recentDistance() <= b.settings.Tolerance
 	return b.Iteration < b.settings.Iterations && !settled
 }

@@ -22,9 +22,11 @@ type walk struct {
 func (w *walk) localHessian() (linalg.Eigenpairs, error) {
 	var err error
 	w.solver.Tolerance = localTolerance
+	if w.constantSoFar() { // then each solution is the answer, not a sample of it
+		w.solver.Tolerance = 1e-9
+	}
 	switch {
 	case w.Iteration == 0 && w.settings.Over != OverPrior:
-		w.solver.Tolerance = 1e-6 // on its own, this one is the answer
 	case w.settings.Over == OverPosterior:
 		err = w.subchain()
 	default:
