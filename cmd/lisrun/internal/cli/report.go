@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/campaign"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/report"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/version"
@@ -36,6 +37,9 @@ neither the script nor the model.`,
 }
 
 func rebuildReport(dir string) error {
+	if campaign.IsCampaign(dir) {
+		return campaign.WriteReport(dir)
+	}
 	if _, err := store.ReadManifest(dir); err != nil { // before a lock is left in someone's folder
 		return err
 	}
