@@ -63,8 +63,6 @@ func (w *window) add(state *framework.State, tuning *framework.Tuning, gradient 
 	}
 }
 
-var Power = 0.5
-
 // retune replaces the tuning's Gaussian, or leaves it if the window's draws are degenerate.
 //
 // With gradients the new covariance Σ solves Σ·Cov(slopes)·Σ = Cov(draws), which minimises the Fisher divergence to
@@ -115,7 +113,7 @@ func geometricMean(a, b *mat.Dense) *mat.Dense {
 	}
 	var product mat.Dense
 	product.Product(root, b, root)
-	inner := power(&product, -Power)
+	inner := power(&product, -0.5)
 	if inner == nil {
 		return nil
 	}

@@ -1,4 +1,7 @@
 // Package hmc is Hamiltonian Monte Carlo on dynamics that integrate the tuned Gaussian exactly.
+//
+// Under that Gaussian every direction turns at the same rate, so the right length of a trajectory is known
+// beforehand, and none of it is spent on looking for a U-turn.
 package hmc
 
 import (
@@ -10,13 +13,22 @@ import (
 	"github.com/lisrun/lisrun/samplers/internal/dynamics"
 )
 
-var Length, Accept = 2.6, 0.87
+const (
+	// A half turn would only mirror the state. Somewhat less favours means over variances, and gives the skewed
+	// directions, which turn more slowly, time to cross.
+	length = 2.7
+	// This share of trajectories is short and fine, to leave places from which every long one fails.
+	cautious = 0.05
+	maxLeaps = 1024
+)
 
 // New returns the sampler.
 func New() framework.Sampler {
 	return adapt.Windowed(framework.SamplerDescription{
-		Name: "hmc", Gradient: true, StepSize: 0.5, Acceptance: Accept, Warmup: 500, Draws: 1000,
-	}, func(target framework.Target) framework.Kernel { return &kernel{target: target} })
+		Name: "hmc", Gradient: true, StepSize: 0.5, Acceptance: 0.87, Warmup: 500, Draws: 1500,
+	}, func(target framework.Target) framework.Kernel {
+		return &kernel{target, dynamics.Particle{Tamed: true}}
+	})
 }
 
 type kernel struct {
@@ -24,13 +36,12 @@ type kernel struct {
 	particle dynamics.Particle
 }
 
-var Jit, Short = 0.25, 0.1
-
 func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
-	step, share := tuning.StepSize*(0.8+0.4*rng.Float64()), 1-Jit+2*Jit*rng.Float64()
-	if rng.Float64() < Short {
-		step, share = step*(0.2+0.8*rng.Float64()), 0.3*rng.Float64()
+	step, time := tuning.StepSize, length*math.Exp(-tuning.Shortening)*(0.8+0.4*rng.Float64())
+	if rng.Float64() < cautious {
+		step, time = step*(0.2+0.8*rng.Float64()), time*0.3*rng.Float64()
 	}
-	leaps := min(max(1, math.Round(Length*math.Exp(-tuning.Shortening)*share/step)), 1024)
-	return k.particle.Metropolis(k.target, state, tuning, len(state.Position), int(leaps), step, rng)
+	// The step shrinks to fit the time. Rounding the time instead would make it resonate when steps are few.
+	leaps := min(max(1, math.Ceil(time/step)), maxLeaps)
+	return k.particle.Metropolis(k.target, state, tuning, len(state.Position), int(leaps), min(step, time/leaps), rng)
 }

@@ -14,12 +14,10 @@ import (
 
 const maxDepth = 10
 
-var Accept = 0.8
-
 // New returns the sampler.
 func New() framework.Sampler {
 	return adapt.Windowed(framework.SamplerDescription{
-		Name: "nuts", Gradient: true, StepSize: 0.5, Acceptance: Accept, Warmup: 500, Draws: 1000,
+		Name: "nuts", Gradient: true, StepSize: 0.5, Acceptance: 0.8, Warmup: 500, Draws: 1000,
 	}, func(target framework.Target) framework.Kernel { return &kernel{target: target} })
 }
 

@@ -15,6 +15,9 @@ const MaxEnergyError = 1000
 type Particle struct {
 	framework.State
 	Momentum []float64
+	// Tamed limits the kicks. Any kick that depends on the position alone keeps the dynamics reversible, and one that
+	// cannot blow up lets a trajectory bounce off a steep wall where it would otherwise diverge.
+	Tamed    bool
 	q, force []float64 // the informed coordinates, and ∇Ψ in them
 }
 
@@ -47,6 +50,12 @@ func (p *Particle) updateForce(tuning *framework.Tuning) {
 
 func (p *Particle) kick(time float64) {
 	rank, moving := len(p.q), len(p.Momentum)
+	if p.Tamed {
+		// Half a kick of 1.5 turns back a typical momentum. In many dimensions ordinary kicks grow as rank^¼.
+		limit := max(1.5, 0.7*math.Sqrt(math.Sqrt(float64(rank))))
+		excess := time * time * linalg.Dot(p.force, p.force) / (limit * limit)
+		time /= math.Sqrt(math.Hypot(1, excess))
+	}
 	linalg.Axpy(p.Momentum[:rank], -time, p.force)
 	linalg.Axpy(p.Momentum[rank:], -time, p.Gradient[rank:moving])
 }

@@ -3,7 +3,7 @@
 // No result depends on how the arguments are aligned.
 package kernel
 
-//go:generate go run ./generate
+//go:generate go run -tags tools ./generate
 
 import (
 	"fmt"

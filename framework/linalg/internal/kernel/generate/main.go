@@ -1,3 +1,5 @@
+//go:build tools
+
 // Generate writes the assembly of package kernel. Each routine is described once, on virtual vector registers, and
 // written out for AVX2 and for AVX-512.
 package main

@@ -3,10 +3,10 @@
 //   - tile kernels, where a vector is 8 rows of one column of one matrix;
 //   - lane kernels, where a vector is one entry of 8 matrices that share a pattern.
 //
-// Each runs as AVX-512, AVX2 or its Go twin, which is also its definition. generate.go writes the assembly.
+// Each runs as AVX-512, AVX2 or its Go twin, which is also its definition. The program in generate writes the assembly.
 package kernel
 
-//go:generate go run generate.go
+//go:generate go run -tags tools ./generate
 
 import "unsafe"
 
