@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/figure"
@@ -23,6 +24,24 @@ const (
 func (p *Problem) fieldFigure(title string, fields ...figure.Field) figure.Figure {
 	panels := figure.FieldPanels(p.Description, fields)
 	return figure.Figure{Title: title, Panels: panels[:min(len(panels), figure.MaxPanels)]}
+}
+
+// span widens the axes of a figure's curves, so that one that hardly varies is not magnified until it seems to.
+func span(f figure.Figure, values ...float64) {
+	for i := range f.Panels {
+		f.Panels[i].YSpans = values
+	}
+}
+
+// greyPrior takes a figure whose second field is the prior.
+func greyPrior(f figure.Figure) {
+	for _, panel := range f.Panels {
+		for i := range panel.Series {
+			if panel.Series[i].Colour == 2 {
+				panel.Series[i].Colour = figure.Grey
+			}
+		}
+	}
 }
 
 // isMap reports whether fields are drawn by colour, where an sd needs a panel of its own.
@@ -81,7 +100,11 @@ func (sub *Subspace) drawBasis() {
 		}
 		fields = append(fields, field)
 	}
-	basis := p.fieldFigure("Leading basis vectors", fields...)
+	basis, largest := p.fieldFigure("Leading basis vectors", fields...), 0.0
+	for _, field := range fields {
+		largest = max(largest, floats.Norm(field.Values, math.Inf(1)))
+	}
+	span(basis, -largest, largest)
 	basis.Caption = "The patterns in the unknown that the data informs most. Their signs are arbitrary."
 	p.session.Draw(sub.Name, "basis", basis)
 }
@@ -158,8 +181,9 @@ func (e *Estimate) drawField() {
 		field.SD = e.SD
 	}
 	mean, sd := p.fieldFigure("Posterior mean", field), p.fieldFigure("Posterior sd", figure.Field{Name: "posterior sd", Values: e.SD, Label: "sd"})
+	span(sd, 0)
 	sd.Caption = "How far the truth may be from the mean."
-	if noise := stat.Mean(e.SDMCSE, nil); noise > 0.2*stat.StdDev(e.SD, nil) {
+	if noise := stat.Mean(e.SDMCSE, nil); p.isMap() && noise > 0.2*stat.StdDev(e.SD, nil) {
 		sd.Caption += fmt.Sprintf(" Differences of up to about %.2g are Monte Carlo noise.", 2*noise)
 	}
 	if m := mean.Panels[0].Map; m != nil && len(m.Sites) > 0 {
@@ -179,10 +203,12 @@ func (e *Estimate) drawAgainstPrior() {
 	var compared figure.Figure
 	if p.Description.Geometry != nil && !p.isMap() {
 		compared = p.fieldFigure("", figure.Field{Name: "posterior", Values: e.Mean, SD: e.SD}, figure.Field{Name: "prior", Values: priorMean, SD: priorSD, Style: "dashed"})
+		greyPrior(compared)
 		compared.Caption = "Where the bands coincide, the data has added nothing to the prior."
 	} else { // only ratios can share an axis, or a map's colours
 		compared = p.fieldFigure("", figure.Field{Name: "shift of the mean", Values: shift, Label: "(posterior mean − prior mean) / prior sd", Diverging: true})
 		compared.Panels = append(compared.Panels, p.fieldFigure("", figure.Field{Name: "uncertainty left", Values: ratio, Label: "posterior sd / prior sd"}).Panels...)
+		span(compared, 0, 1)
 		compared.Caption = "How far the data has moved the mean, and how much of the prior's sd is left. Where that is near 1, the data has added nothing."
 	}
 	compared.Title = "Prior against posterior"

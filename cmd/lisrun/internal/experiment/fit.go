@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/figure"
@@ -140,12 +141,23 @@ func (e *Estimate) drawFit(ctx context.Context) error {
 		data.Y, residuals.Y = append(data.Y, obs.Data[i]), append(residuals.Y, (obs.Data[i]-mean[i])/sd[i])
 	}
 	data.X, residuals.X = band.X, band.X
-	if len(used) <= observationBars { // a line would suggest that neighbours in the list are related
+	fit := figure.Panel{XLabel: "observation", YLabel: "value"}
+	switch {
+	case len(used) <= observationBars: // a line would suggest that neighbours in the list are related
+		band.Y, band.Style = nil, "points"
+	case jagged(band.Y):
+		fit.XLabel, band.X, data.X = "prediction", band.Y, band.Y
 		band.Y, band.Style = nil, "points"
 	}
+	fit.Series = []figure.Series{band, data}
 	p.session.Draw(e.Summary.Name, "data-fit", figure.Figure{Title: "Data fit", Caption: caption, Panels: []figure.Panel{
-		{XLabel: "observation", YLabel: "value", Series: []figure.Series{band, data}},
+		fit,
 		{XLabel: "observation", YLabel: "residual, in predictive sds", Series: []figure.Series{residuals}, Rules: []figure.Rule{{Y: -2}, {Y: 2}}},
 	}})
 	return nil
+}
+
+// jagged reports whether a curve through the values would cross their range too often to be read.
+func jagged(values []float64) bool {
+	return floats.Distance(values[1:], values[:len(values)-1], 1) > 12*(slices.Max(values)-slices.Min(values))
 }

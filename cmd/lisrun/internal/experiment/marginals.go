@@ -69,6 +69,7 @@ func (p *Problem) onPriorScale(values [][]float64) figure.Figure {
 		after.Values[i], after.SD[i] = score(0), (score(1)-score(-1))/2
 	}
 	compared := p.fieldFigure("Prior against posterior", after, before)
+	greyPrior(compared)
 	compared.Caption = "On the scale that makes each prior a standard normal. A short bar means that the data has said much."
 	return compared
 }

@@ -19,6 +19,9 @@ var palette = []color.NRGBA{
 	{0xe6, 0x9f, 0x00, 0xff}, {0x56, 0xb4, 0xe9, 0xff}, {0x33, 0x33, 0x33, 0xff}, {0x99, 0x90, 0x33, 0xff},
 }
 
+// Grey is the number of the colour for what stands in the background.
+const Grey = 7
+
 var ruleDashes = [][]vg.Length{{5, 3}, {1.5, 2}, {7, 2, 1.5, 2}}
 
 func translucent(c color.NRGBA, alpha uint8) color.NRGBA { c.A = alpha; return c }
@@ -100,6 +103,7 @@ func (ch *chart) measure() (blank bool) {
 		}
 	}
 	blank = ch.y.empty()
+	ch.y.include(ch.YSpans...)
 	for _, rule := range ch.Rules {
 		ch.y.include(rule.Y)
 	}
@@ -239,7 +243,7 @@ func (ch *chart) drawCurve(c *canvas, s Series, colour color.NRGBA) {
 		}
 	})
 	for _, line := range lines {
-		if length > 30 || vertices > maxVertices { // a trace: full strokes would be slow, and merge into a block
+		if length > 15 || vertices > maxVertices { // a trace: full strokes would be slow, and merge into a block
 			c.hairline(colour, line)
 		} else {
 			c.stroke(colour, 1.5, s.dashes(), line...)

@@ -29,6 +29,7 @@ type Panel struct {
 	LogY     bool     `json:"log_y,omitempty"`
 	Vertical bool     `json:"vertical,omitempty"` // X runs upwards and Y to the right, as for profiles
 	XTicks   []string `json:"x_ticks,omitempty"`  // names for X = 1, 2, …
+	YSpans   Numbers  `json:"y_spans,omitempty"`  // values that the Y axis reaches even if no series does
 	Series   []Series `json:"series,omitempty"`
 	Rules    []Rule   `json:"rules,omitempty"`
 	Map      *Map     `json:"map,omitempty"`

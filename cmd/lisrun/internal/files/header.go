@@ -129,7 +129,7 @@ func (p *parser) findHeader(records, comments []line) (names []string, body []li
 		candidate, last := p.names(record.text), i == len(above)-1
 		cells := p.cells(record)
 		if last && candidate == nil && p.delimiter != whiteSpace && filled(cells) > 1 {
-			return nil, nil, fmt.Errorf("row %d has %d cells but the rows below have %d; if it is a title, %s", record.number, len(cells), p.width, skipHint)
+			return nil, nil, fmt.Errorf("row %d has %s but the rows below have %d; if it is a title, %s", record.number, cellCount(len(cells)), p.width, skipHint)
 		}
 		if last {
 			names = candidate

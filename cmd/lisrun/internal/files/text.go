@@ -267,7 +267,7 @@ func (p *parser) fill(table *Table, body, comments []line) error {
 		}
 		cells := p.cells(record)
 		if len(cells) < end || filled(cells[end:]) > 0 {
-			return fmt.Errorf("row %d has %d cells where other rows have %d%s", record.number, len(cells), end, hint)
+			return fmt.Errorf("row %d has %s where other rows have %d%s", record.number, cellCount(len(cells)), end, hint)
 		}
 		for i := first; i < end; i++ {
 			if textual[i] {
@@ -307,4 +307,11 @@ func (p *parser) value(cell, decimal string, column int, hint string) (float64, 
 		hint = fmt.Sprintf("; if the column holds labels, say `text = {\"%d\"}`", column+1)
 	}
 	return 0, fmt.Errorf("%q is not a number%s", brief(cell), hint)
+}
+
+func cellCount(count int) string {
+	if count == 1 {
+		return "1 cell"
+	}
+	return fmt.Sprintf("%d cells", count)
 }

@@ -146,7 +146,7 @@ var refusals = map[string]string{
 	"a,b\nn.d.,n.d.\n1,2\n":        "row 2",
 	"a,b\n#DIV/0!,1\n1,2\n":        "row 2, column 1",
 	"a,b\n1,2\n1e999,1_0\n":        "row 3, column 1",
-	"1;2;3\n1,2,3\n4,5,6\n7,8,9\n": "row 1 has 1 cells",
+	"1;2;3\n1,2,3\n4,5,6\n7,8,9\n": "row 1 has 1 cell",
 	"1 2\n1 2 3\n4 5 6\n":          "row 1 has 2 cells where other rows have 3",
 	"a,b,c\n1,2,3\n4,5\n":          "row 3 has 2 cells where other rows have 3",
 	"a,b\n1,2\n1,5,2\n":            "row 3 has 3 cells where other rows have 2",

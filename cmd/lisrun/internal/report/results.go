@@ -76,20 +76,20 @@ func (r *run) subspaces() Section {
 }
 
 func (r *run) chains() Section {
-	mixing := Table{Header: []string{"run", "sampler", "target", "chains", "draws each", "R-hat", "bulk ESS", "tail ESS", "acceptance", "divergent"}}
+	settings := Table{Header: []string{"run", "sampler", "target", "chains", "draws each"}}
+	mixing := Table{Caption: fmt.Sprintf("The worst case of each measure. Chains count as converged when R-hat is under %g and both effective sample sizes (ESS) are over %d.",
+		chain.MaxRHat, chain.MinESS), Header: []string{"run", "R-hat", "bulk ESS", "tail ESS", "accepted", "divergent"}}
 	weights := Table{Caption: "Distance from the true posterior, measured with importance weights. An efficiency of 100% would be exact; " +
 		"with a Pareto k above 0.7 the figures are themselves unsure.",
 		Header: []string{"run", "draws weighed", "efficiency", "Pareto k", "KL divergence"}}
 	for _, c := range r.Runs {
-		mixing.Rows = append(mixing.Rows, []string{c.Name, c.Sampler, c.Target(), whole(c.Chains), whole(c.Draws), decimals(c.RHat, 3),
-			decimals(c.ESS, 0), decimals(c.TailESS, 0), decimals(c.Acceptance, 2), whole(c.Divergences)})
+		settings.Rows = append(settings.Rows, []string{c.Name, c.Sampler, c.Target(), whole(c.Chains), whole(c.Draws)})
+		mixing.Rows = append(mixing.Rows, []string{c.Name, decimals(c.RHat, 3), decimals(c.ESS, 0), decimals(c.TailESS, 0), decimals(c.Acceptance, 2), whole(c.Divergences)})
 		if a := c.Approximation; a != nil {
 			weights.Rows = append(weights.Rows, []string{c.Name, whole(a.Draws), digits(100*a.Efficiency, 3) + "%", decimals(a.ParetoK, 2), digits(a.Divergence, 2)})
 		}
 	}
-	return Section{Title: "Chains", Tables: []Table{mixing, weights},
-		Text: fmt.Sprintf("Chains count as converged when R-hat is under %g and both effective sample sizes (ESS) are over %d. The table gives the worst case of each.",
-			chain.MaxRHat, chain.MinESS),
+	return Section{Title: "Chains", Tables: []Table{settings, mixing, weights},
 		Sections: each(r.Runs, func(c record.Run) Section {
 			return Section{Title: fmt.Sprintf("%s: %s, %s", r.within(c.Stage), c.Sampler, c.Target()), pictures: r.take(c.Name)}
 		})}
