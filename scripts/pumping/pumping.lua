@@ -1,0 +1,77 @@
+-- A pumping test as a model in Lua: an aquifer's conductivity and storage from the fall of the head in two wells.
+local lis = require "lis"
+
+local rate = lis.param("rate", 788)             -- pumped, in m³/day
+local thickness = lis.param("thickness", 7)     -- of the confined aquifer, in m
+local noise = lis.param("noise", 0.05)          -- sd, in m
+
+-- A file and a distance (m) for each observation well. A file's columns are minutes and the change of head (m).
+-- Those here are synthetic, from k = 60 and Ss = 3e-5. For your own: --set files=a.txt,b.txt --set distances=30,90
+local files, distances = lis.param("files", { "near.csv", "far.csv" }), lis.param("distances", { 30, 90 })
+assert(#files == #distances, "give one distance for each file")
+local wells, heads = {}, {}
+for i, file in ipairs(files) do
+  local columns = lis.read(file)
+  assert(columns[1]:min() > 0, file .. ": the times must be after the start of pumping")
+  wells[i], heads[i] = { distance = distances[i], minutes = columns[1] }, columns[2]
+end
+
+-- The well function W(u), which is the exponential integral: a series for small u, and a continued fraction beyond.
+local function well_function(u)
+  if u > 2 then
+    local fraction = 0
+    for n = 50, 1, -1 do fraction = n * n / (u + 2 * n + 1 - fraction) end
+    return math.exp(-u) / (u + 1 - fraction)
+  end
+  local sum, term, n = -0.5772156649015329 - math.log(u) + u, u, 1
+  while term > 1e-16 or term < -1e-16 do
+    n = n + 1
+    term = -term * u / n
+    sum = sum + term / n
+  end
+  return sum
+end
+
+-- Theis's solution, for conductivity k (m/day) and specific storage Ss (1/m): the change of head, and its
+-- derivative by log Ss.
+local function theis(k, Ss, distance, minutes)
+  local scale, u = rate / (4 * math.pi * k * thickness), distance ^ 2 * Ss / (4 * k * minutes / 1440)
+  return -scale * well_function(u), scale * math.exp(-u)
+end
+
+-- A list with an entry for each reading, in the order of the data.
+local function each_reading(x, entry)
+  local list, k, Ss = {}, x.k, x.Ss
+  for _, well in ipairs(wells) do
+    for _, minutes in ipairs(well.minutes) do list[#list + 1] = entry(theis(k, Ss, well.distance, minutes)) end
+  end
+  return list
+end
+
+local model = lis.model {
+  name = "Theis", names = { "k", "Ss" },
+  forward = function(x) return each_reading(x, function(head) return head end) end,
+  -- This is optional, but it makes the run several times faster.
+  jacobian = function(x) return each_reading(x, function(head, slope) return { -(head + slope) / x.k, slope / x.Ss } end) end,
+}
+
+-- Wide: a factor of 10 either way is one sd. The mean and sd are those of the logarithms.
+local prior = lis.prior.lognormal { names = { "k", "Ss" }, mean = { math.log(10), math.log(1e-4) }, sd = math.log(10) }
+local post = lis.posterior { model = model, prior = prior, data = lis.flatten(heads), noise_sd = noise }
+
+-- With two unknowns there is no need for a subspace.
+local mode = post:map()
+local est = post:sample { warmup = lis.param("warmup"), draws = lis.param("draws") }:estimate {}
+
+local rms = noise * math.sqrt(2 * mode.misfit / #lis.flatten(heads))
+print(("Best fit: k = %.5g m/day, Ss = %.4g /m, with a residual of %.4g m"):format(
+  lis.record("best k", mode.x.k), lis.record("best Ss", mode.x.Ss), lis.record("rms residual", rms)))
+print(("Posterior: k = %.3g ± %.2g m/day, Ss = %.3g ± %.2g /m"):format(est.mean.k, est.sd.k, est.mean.Ss, est.sd.Ss))
+
+local series = {}
+for i, well in ipairs(wells) do
+  table.insert(series, { label = well.distance .. " m", x = well.minutes, y = heads[i], style = "points", colour = i })
+  local fitted = well.minutes:map(function(minutes) return theis(mode.x.k, mode.x.Ss, well.distance, minutes) end)
+  table.insert(series, { x = well.minutes, y = fitted, colour = i })
+end
+lis.plot("drawdown", { title = "Best fit", xlabel = "minutes", ylabel = "change of head (m)", logx = true, series = series })
