@@ -38,6 +38,7 @@ type manifest struct {
 	Cases      []script.Case `json:"cases"`    // all that were ever declared; case n is in cases/n, counted from 1
 	Declared   []int         `json:"declared"` // the numbers of those that the script declares now, in its order
 	Batches    [][]task      `json:"slurm_batches,omitempty"`
+	Submitted  bool          `json:"submitted,omitempty"` // lisrun has called sbatch; a printed batch may never have run
 }
 
 // Folder is a campaign's folder.

@@ -174,6 +174,11 @@ func (c comparison) panel(y *column) figure.Panel {
 			panel.Series = append(panel.Series, series)
 		}
 	}
+	if all := panel.Series; len(all) > 1 && c.ticks == nil && !slices.ContainsFunc(all, func(s figure.Series) bool {
+		return !slices.Equal(s.X, all[0].X) || !slices.Equal(s.Y, all[0].Y)
+	}) {
+		panel.Series, all[0].Label = all[:1], "every setting" // the last would hide the rest
+	}
 	return panel
 }
 

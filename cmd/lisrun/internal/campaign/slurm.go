@@ -50,8 +50,9 @@ func (f *Folder) Submit(resources script.Resources, settings experiment.Settings
 	if b.program, err = os.Executable(); err != nil {
 		return err
 	}
-	b.dir = f.realDir()
+	b.dir = store.Absolute(f.Dir)
 	for b.tasks = range slices.Chunk(tasks, arrayLimit/resources.Split*resources.Split) {
+		f.Submitted = f.Submitted || !printOnly
 		path, text, err := f.writeBatch(b)
 		if err == nil && !printOnly {
 			text, err = slurm("sbatch", "--parsable", path)
@@ -85,11 +86,12 @@ func (f *Folder) writeBatch(b batch) (path, text string, err error) {
 	}))
 }
 
-func (f *Folder) realDir() string { return store.Absolute(f.Dir) }
+func (f *Folder) jobPrefix() string {
+	return "lisrun-" + store.NewKey(store.Absolute(f.Dir)).String()[:8] + "-"
+}
 
-func (f *Folder) jobPrefix() string { return "lisrun-" + store.NewKey(f.realDir()).String()[:8] + "-" }
-
-// queue finds the cases that have a task with Slurm. A machine without Slurm knows of none.
+// queue finds the cases that have a task with Slurm. A machine without Slurm knows of none, and a silent Slurm
+// matters only while submitted work is unfinished.
 func (f *Folder) queue() (map[int]state, error) {
 	if _, err := exec.LookPath("squeue"); err != nil || len(f.Batches) == 0 {
 		return nil, nil
@@ -100,6 +102,9 @@ func (f *Folder) queue() (map[int]state, error) {
 		batches[names[i]] = tasks
 	}
 	listing, err := slurm("squeue", "--noheader", "--all", "--array", "--name="+strings.Join(names, ","), "--format=%j %K %T")
+	if err != nil && f.Submitted && slices.ContainsFunc(f.Declared, func(number int) bool { return !isFinished(f.caseDir(number)) }) {
+		return nil, err
+	}
 	states := map[int]state{}
 	for line := range strings.Lines(listing) {
 		var name, status string
@@ -113,7 +118,7 @@ func (f *Folder) queue() (map[int]state, error) {
 			states[number] = queued
 		}
 	}
-	return states, err
+	return states, nil
 }
 
 // Wait returns once Slurm has no task of the campaign left. Interrupting it leaves them running.

@@ -32,6 +32,8 @@ func NewKey(values ...any) (key Key) {
 			for _, row := range v {
 				writeVector(digest, row)
 			}
+		case []string, map[string]string: // quoted, so that no text can pass for two
+			writeField(digest, 'q', fmt.Appendf(nil, "%q", v))
 		default:
 			writeField(digest, 'v', fmt.Append(nil, v))
 		}

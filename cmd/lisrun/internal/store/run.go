@@ -14,8 +14,10 @@ import (
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/version"
 )
 
+// RunFormat is the version of the run folders that this lisrun writes, and the newest that it reads.
+const RunFormat = 1
+
 const (
-	runFormat    = 1
 	manifestName = "run.json"
 	scriptCopy   = "script.lua"
 )
@@ -83,7 +85,7 @@ func (recipe Recipe) Create(dir string) (_ *Run, err error) {
 		return nil, err
 	}
 	r := &Run{Dir: dir, created: true, seen: map[string]bool{}, Manifest: Manifest{
-		Format: runFormat, Version: version.String(), Started: time.Now().UTC().Truncate(time.Second),
+		Format: RunFormat, Version: version.String(), Started: time.Now().UTC().Truncate(time.Second),
 		Parameters: recipe.Parameters, Typed: recipe.Typed, Seed: recipe.Seed,
 		Stages: "stages", Inputs: map[string]string{}, Plugins: map[string]string{},
 	}}
@@ -128,7 +130,7 @@ func ReadManifest(dir string) (m Manifest, err error) {
 		return m, fmt.Errorf("%s is not a run folder: it has no %s", dir, manifestName)
 	}
 	m = Manifest{Inputs: map[string]string{}, Plugins: map[string]string{}}
-	if err = ReadJSON(filepath.Join(dir, manifestName), runFormat, &m); err == nil && (m.Inputs == nil || m.Plugins == nil || m.Stages == "") {
+	if err = ReadJSON(filepath.Join(dir, manifestName), RunFormat, &m); err == nil && (m.Inputs == nil || m.Plugins == nil || m.Stages == "") {
 		err = fmt.Errorf("%s is damaged: it lacks its inputs, plugins or stages", filepath.Join(dir, manifestName))
 	}
 	return m, err
