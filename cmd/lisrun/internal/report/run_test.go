@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -233,5 +234,21 @@ func TestFewUnknownsAreColumnsOfTheDraws(t *testing.T) {
 		if mean := stat.Mean(table.Columns[column], nil); !found || math.Abs(mean-float64(summary.Estimates[0].Unknowns[i].Mean)) > 1e-10 {
 			t.Errorf("the column %s of %q has the mean %g", name, table.Names, mean)
 		}
+	}
+}
+
+func TestVersionHelpAndCompletion(t *testing.T) {
+	if output := testenv.MustLisrun(t, ".", "version").Stdout; !strings.HasPrefix(output, "lisrun ") || !strings.Contains(output, runtime.GOARCH) {
+		t.Errorf("the version is %q", output)
+	}
+	commands := 0
+	for line := range strings.Lines(testenv.MustLisrun(t, ".", "__complete", "").Stdout) {
+		if name, _, described := strings.Cut(line, "\t"); described && name != "help" && name != "completion" {
+			commands++
+			requireInOrder(t, testenv.MustLisrun(t, ".", name, "--help").Stdout, "Examples:", "lisrun "+name)
+		}
+	}
+	if commands < 8 {
+		t.Errorf("completion offers only %d commands", commands)
 	}
 }
