@@ -29,6 +29,7 @@ type Settings struct {
 	Serial      bool // the sampler cannot run on two goroutines
 	Seed        Seed
 	Checkpoints Checkpoints                        // optional
+	Doubling    func(draws int, sofar Diagnostics) // optional; told why the chains go on
 	Progress    func(warmup bool, done, total int) // optional
 }
 
@@ -79,8 +80,13 @@ func Run(ctx context.Context, post *posterior.Posterior, space Space, sampler fr
 			draws = longest
 		}
 		err = r.advance(ctx, draws)
-		if err != nil || 2*draws > settings.MaxDraws || settings.Only != nil || r.chains().Diagnose().Converged() {
+		if err != nil || 2*draws > settings.MaxDraws || settings.Only != nil {
 			break
+		}
+		if d := r.chains().Diagnose(); d.Converged() {
+			break
+		} else if settings.Doubling != nil {
+			settings.Doubling(2*draws, d)
 		}
 	}
 	// The rejections of a model that has broken down are not part of the chain: keep the older checkpoints.

@@ -1,6 +1,7 @@
 package experiment
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -125,14 +126,17 @@ func (p *Problem) Direct(ctx context.Context, job func(*posterior.Worker) error)
 	return p.direct.Work(ctx, 1, job)
 }
 
-// forecast tells the user what finite differences are about to cost, from one timed call.
+// forecast tells the user what finite differences are about to cost, from a few timed calls.
 func (p *Problem) forecast(ctx context.Context, what string, calls, parallel int) {
 	if p.callTime == 0 {
 		// If the call fails, the stage that follows will say why.
-		_ = p.Work(ctx, 1, func(w *posterior.Worker) error {
-			began := time.Now()
-			_, err := w.Misfit(p.Prior().Mean())
-			p.callTime = time.Since(began)
+		_ = p.Work(ctx, 1, func(w *posterior.Worker) (err error) {
+			// The first calls of a quick model are far slower than the rest.
+			for call, first := 0, time.Now(); call < 5 && err == nil && time.Since(first) < time.Second; call++ {
+				began := time.Now()
+				_, err = w.Misfit(p.Prior().Mean())
+				p.callTime = min(time.Since(began), cmp.Or(p.callTime, time.Since(began)))
+			}
 			return err
 		})
 	}

@@ -148,6 +148,10 @@ func (p *Problem) Sample(ctx context.Context, o Sampling) (_ *Run, err error) {
 			bars[1].set(done, total, "")
 		}
 	}
+	settings.Doubling = func(draws int, d chain.Diagnostics) {
+		s.Display.Printf("note: %s has not converged yet (R-hat %.3f, %.0f effective draws); going on to %d draws in each chain, of at most %d",
+			name, d.MaxRHat, min(d.MinBulkESS, d.MinTailESS), draws, o.MaxDraws)
+	}
 	chains, err := chain.Run(ctx, p.Posterior, space, o.Sampler.Sampler, settings)
 	bars[0].finish()
 	bars[1].finish()
