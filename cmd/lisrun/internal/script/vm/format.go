@@ -72,3 +72,15 @@ func pad(text, flags, width string) string {
 	}
 	return spaces + text
 }
+
+// repeat is string.rep. gopher-lua's ignores a separator, and ends the host if the result does not fit in memory.
+func repeat(L *lua.LState) int {
+	const limit = 1 << 30
+	text, count, separator := L.CheckString(1), checkInteger(L, 2), L.OptString(3, "")
+	if count < 1 {
+		return give(L, lua.LString(""))
+	} else if float64(len(text)+len(separator))*float64(count) > limit {
+		L.RaiseError("the resulting string is over the limit of %d bytes", limit)
+	}
+	return give(L, lua.LString(strings.Repeat(text+separator, int(count-1))+text))
+}

@@ -21,7 +21,11 @@ func (h *host) write(L *lua.LState, first int) {
 func (h *host) print(L *lua.LState) int {
 	words := make([]string, L.GetTop())
 	for i := range words {
-		words[i] = L.ToStringMeta(L.Get(i + 1)).String()
+		if x, ok := L.Get(i + 1).(lua.LNumber); ok {
+			words[i] = NumberText(float64(x), 14)
+		} else {
+			words[i] = L.ToStringMeta(L.Get(i + 1)).String()
+		}
 	}
 	if _, err := io.WriteString(h.Stdout, strings.Join(words, "\t")+"\n"); err != nil {
 		Raise(L, err)

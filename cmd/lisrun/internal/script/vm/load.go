@@ -8,9 +8,11 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"unicode/utf8"
 
 	lua "github.com/yuin/gopher-lua"
 	"github.com/yuin/gopher-lua/parse"
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 )
@@ -53,6 +55,11 @@ func (h *host) loadFile(L *lua.LState, path, name string) (*lua.LFunction, error
 	if source, _, err = transform.Bytes(unicode.BOMOverride(unmarked), source); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
+	if !utf8.Valid(source) { // as for data files, so that the names in the two agree
+		if source, err = charmap.Windows1252.NewDecoder().Bytes(source); err != nil {
+			return nil, fmt.Errorf("%s: %w", path, err)
+		}
+	}
 	if bytes.HasPrefix(source, []byte("#")) {
 		source = append([]byte("-- "), source...)
 	}
@@ -62,6 +69,9 @@ func (h *host) loadFile(L *lua.LState, path, name string) (*lua.LFunction, error
 func compile(L *lua.LState, source, name string) (*lua.LFunction, error) {
 	tree, err := parse.Parse(strings.NewReader(source), name)
 	if syntax, ok := errors.AsType[*parse.Error](err); ok {
+		if foreign := characterAt(source, syntax.Pos.Line, syntax.Pos.Column); foreign >= utf8.RuneSelf && syntax.Message == "Invalid token" {
+			return nil, scriptError{message: fmt.Sprintf("%s:%d: the character %q (%[3]U) may stand only in a string or a comment; retype it", name, syntax.Pos.Line, foreign)}
+		}
 		line, near := syntax.Pos.Line, "near '"+syntax.Token+"'"
 		if line == parse.EOF {
 			line, near = 1+strings.Count(strings.TrimRight(source, "\r\n"), "\n"), "at the end of the script"
@@ -79,6 +89,16 @@ func compile(L *lua.LState, source, name string) (*lua.LFunction, error) {
 	chunk := L.NewFunctionFromProto(prototype)
 	chunk.Env = L.G.Global
 	return chunk, nil
+}
+
+// characterAt counts lines and bytes from 1, and gives 0 outside the source.
+func characterAt(source string, line, column int) rune {
+	lines := strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(source), "\n")
+	if line < 1 || line > len(lines) || column < 1 || column > len(lines[line-1]) {
+		return 0
+	}
+	character, _ := utf8.DecodeRuneInString(lines[line-1][column-1:])
+	return character
 }
 
 func (h *host) repairLoading(L *lua.LState) {

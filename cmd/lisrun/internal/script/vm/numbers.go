@@ -38,6 +38,17 @@ func (h *host) repairNumbers(L *lua.LState) {
 	})
 }
 
+// NumberText writes a number with the given significant digits, as C does. Whole numbers keep all their digits.
+func NumberText(x float64, digits int) string {
+	switch {
+	case x == math.Trunc(x) && math.Abs(x) <= 1<<53:
+		return strconv.FormatInt(int64(x), 10)
+	case math.IsNaN(x) || math.IsInf(x, 0):
+		return strings.TrimPrefix(strings.ToLower(strconv.FormatFloat(x, 'g', -1, 64)), "+")
+	}
+	return strconv.FormatFloat(x, 'g', digits, 64)
+}
+
 // checkInteger truncates an argument, as Lua 5.1 does, but refuses one that no integer is near.
 func checkInteger(L *lua.LState, n int) int64 {
 	v := float64(L.CheckNumber(n))

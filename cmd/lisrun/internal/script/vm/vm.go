@@ -52,6 +52,7 @@ func New(options Options) *lua.LState {
 	h.repairNumbers(L)
 	repairTables(L)
 	library(L, "string").RawSetString("format", L.NewFunction(format))
+	library(L, "string").RawSetString("rep", L.NewFunction(repeat))
 	return L
 }
 

@@ -81,6 +81,7 @@ func TestLibraries(t *testing.T) {
 		`local f=coroutine.wrap(function(a) print(coroutine.yield(a,2)); return 4 end) print(f(1)) print(f(3))`: "1 2 3 4",
 		`local f=coroutine.wrap(function() return coroutine.yield(1) end) print(f(), f(5,6))`:                   "1 5 6",
 		`local f=coroutine.wrap(function() local a,b=coroutine.yield(1,2) print(a,b) end) f() f()`:              "nil nil",
+		`print(("ab"):rep(2,"-"), #("x"):rep(0), (pcall(string.rep,"x",1e12)))`:                                 "ab-ab 0 false",
 		`print(unpack({[0]=7,8},0,1))`:                                       "7 8",
 		`print(callback(function(x) return x*3 end))`:                        "6",
 		`local _,e=pcall(fail); print(type(e), e:match"^main.lua:1: solve")`: "string main.lua:1: solve",
