@@ -47,7 +47,6 @@ func (h *host) namesUnder(owner string) []string {
 }
 
 func (h *host) loadModule(L *lua.LState) int {
-	h.vectorMeta = h.newVectorMeta(L)
 	module := h.module(L, "lis")
 	h.noteLibrary("lis.", module)
 	L.Push(module)
@@ -63,7 +62,7 @@ func (h *host) module(L *lua.LState, name string) *lua.LTable {
 			table.RawSetString(child, h.module(L, name+"."+child))
 		}
 	}
-	meta.RawSetString("__index", L.NewFunction(func(L *lua.LState) int {
+	meta.RawSetString("__index", h.native(L, "unknown function", func(L *lua.LState) int {
 		vm.Raise(L, fmt.Errorf("%s: %w", name, spelling.Unknown("function", L.Get(2).String(), names)))
 		return 0
 	}))
@@ -83,7 +82,7 @@ type call struct {
 }
 
 func (h *host) function(L *lua.LState, name string) *lua.LFunction {
-	return L.NewFunction(func(L *lua.LState) int { return h.invoke(L, name) })
+	return h.native(L, name, func(L *lua.LState) int { return h.invoke(L, name) })
 }
 
 func (h *host) invoke(L *lua.LState, name string) int {
@@ -98,7 +97,7 @@ func (h *host) invoke(L *lua.LState, name string) int {
 		}
 	}
 	if given := L.GetTop() - c.offset; given > c.member.args && c.arg(given) != lua.LNil {
-		c.fail("it takes at most %d arguments, but got %d", c.member.args, given)
+		c.fail("it got %d arguments, but takes at most %d (of a call that gives several values, (f(x)) keeps the first)", given, c.member.args)
 	}
 	c.check(h.inputErr)
 	if c.member.stage {
@@ -112,6 +111,12 @@ func (h *host) invoke(L *lua.LState, name string) int {
 	outer := h.active
 	h.active = L
 	defer func() { h.active = outer }()
+	if h.callbacks == 0 {
+		h.calls++
+	}
+	if c.member.stage {
+		defer c.keepIdentity()()
+	}
 	result := c.member.run(c)
 	if result == nil {
 		result = lua.LNil
@@ -128,7 +133,8 @@ func (c *call) object(class string, value any) lua.LValue {
 	h, L := c.host, c.L
 	if h.classes[class] == nil {
 		meta, methods := L.NewTable(), map[string]*lua.LFunction{}
-		meta.RawSetString("__tostring", L.NewFunction(func(L *lua.LState) int { L.Push(lua.LString("lis." + class)); return 1 }))
+		meta.RawSetString("__name", lua.LString(class))
+		L.SetFuncs(meta, map[string]lua.LGFunction{"__tostring": showObject(class), "__concat": join})
 		meta.RawSetString("__newindex", L.NewFunction(func(L *lua.LState) int {
 			vm.Raise(L, fmt.Errorf("the fields of a %s cannot be set", class))
 			return 0

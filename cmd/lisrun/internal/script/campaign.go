@@ -51,7 +51,6 @@ type campaigning struct {
 func campaignMembers() map[string]member {
 	return map[string]member{
 		"lis.campaign": {args: 1, run: declareCampaign, options: []string{"experiment", "title", "set", "cases", "grid", "seeds", "slurm"}},
-		"lis.param":    {args: 2, run: caseParameter},
 	}
 }
 

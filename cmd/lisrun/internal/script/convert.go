@@ -4,15 +4,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"math"
-	"slices"
 
 	lua "github.com/yuin/gopher-lua"
 )
 
-// listLength refuses a table that is not a list, where the length operator would quietly stop at a gap. A vector with
-// a metatable may also have its entries under names.
+// listLength refuses a table that is not a list, where the length operator would quietly stop at a gap. One with a
+// metatable, such as the columns of a file, may also have its entries under names.
 func listLength(table *lua.LTable) (length int, err error) {
 	length, count := table.MaxN(), 0
 	table.ForEach(func(key, _ lua.LValue) {
@@ -57,6 +55,22 @@ func readNumbers(dst []float64, v lua.LValue) ([]float64, error) {
 	return dst, nil
 }
 
+// rowOrColumn reads a matrix that has a single row or a single column.
+func rowOrColumn(table *lua.LTable) (numbers []float64, ok bool) {
+	if table.RawGetInt(1).Type() != lua.LTTable {
+		return nil, false
+	}
+	rows, err := listLength(table)
+	for i := 1; err == nil && i <= rows; i++ {
+		row, err := readNumbers(nil, table.RawGetInt(i))
+		if err != nil || len(row) == 0 || rows > 1 && len(row) > 1 {
+			return nil, false
+		}
+		numbers = append(numbers, row...)
+	}
+	return numbers, err == nil
+}
+
 // fill reads a list of exactly len(dst) numbers; one number may stand for a list of one.
 func fill(dst []float64, v lua.LValue, what string) error {
 	if x, ok := v.(lua.LNumber); ok && len(dst) == 1 {
@@ -70,44 +84,6 @@ func fill(dst []float64, v lua.LValue, what string) error {
 		return fmt.Errorf("%s has %d values, but %d are needed", what, len(numbers), len(dst))
 	}
 	return nil
-}
-
-// vector makes a Lua list with the arithmetic and methods of a vector.
-func (h *host) vector(numbers []float64) *lua.LTable {
-	table := h.active.CreateTable(len(numbers), 0)
-	for i, x := range numbers {
-		table.RawSetInt(i+1, lua.LNumber(x))
-	}
-	table.Metatable = h.vectorMeta
-	return table
-}
-
-// named makes a vector whose entries can also be read by the names of the unknowns, if they have any.
-func (h *host) named(numbers []float64, names []string) lua.LValue {
-	if numbers == nil {
-		return lua.LNil
-	}
-	table := h.vector(numbers)
-	for i, name := range names {
-		table.RawSetString(name, lua.LNumber(numbers[i]))
-	}
-	return table
-}
-
-func (h *host) matrix(rows [][]float64) *lua.LTable {
-	table := h.active.CreateTable(len(rows), 0)
-	for i, row := range rows {
-		table.RawSetInt(i+1, h.vector(row))
-	}
-	return table
-}
-
-func (h *host) list(texts []string) *lua.LTable {
-	table := h.active.CreateTable(len(texts), 0)
-	for i, text := range texts {
-		table.RawSetInt(i+1, lua.LString(text))
-	}
-	return table
 }
 
 // json encodes a table of plain data; a missing one is an empty object.
@@ -150,8 +126,11 @@ func plainData(v lua.LValue, depth int) (any, error) {
 		entries := map[string]any{}
 		var failure error
 		v.ForEach(func(key, entry lua.LValue) {
+			if failure != nil { // to go on round a cycle would take exponential time
+				return
+			}
 			var err error
-			if entries[key.String()], err = plainData(entry, depth+1); err != nil && failure == nil {
+			if entries[key.String()], err = plainData(entry, depth+1); err != nil {
 				failure = fmt.Errorf(".%s%w", key, err)
 			}
 		})
@@ -172,21 +151,4 @@ func plainList(table *lua.LTable, depth int) (any, error) {
 		}
 	}
 	return list, nil
-}
-
-func (h *host) integers(values []int) *lua.LTable {
-	numbers := make([]float64, len(values))
-	for i, x := range values {
-		numbers[i] = float64(x)
-	}
-	return h.vector(numbers)
-}
-
-// table makes a table whose pairs come in the order of their names.
-func (h *host) table(entries map[string]lua.LValue) *lua.LTable {
-	table := h.active.CreateTable(0, len(entries))
-	for _, name := range slices.Sorted(maps.Keys(entries)) {
-		table.RawSetString(name, entries[name])
-	}
-	return table
 }

@@ -30,8 +30,9 @@ func estimateMembers() map[string]member {
 		"Estimate.quantities":          constant(quantityResults),
 		"Estimate:covariance": {args: 1, run: method(func(c *call, e *estimated) lua.LValue {
 			product, mcse := e.Covariance(c.input(1, "v").sized(len(e.Mean)))
-			c.extra = []lua.LValue{c.vector(mcse)}
-			return c.vector(product)
+			names := e.Run.Problem().Description.Names
+			c.extra = []lua.LValue{c.named(mcse, names)}
+			return c.named(product, names)
 		})},
 	}
 }
@@ -64,8 +65,8 @@ func quantityResults(c *call, e *estimated) lua.LValue {
 			return lua.LNumber(values[0])
 		}
 		r := e.Results[i]
-		all[q.Name] = c.table(map[string]lua.LValue{"mean": convert(r.Mean), "sd": convert(r.SD), "mcse": convert(r.MCSE),
+		all[q.Name] = c.result(map[string]lua.LValue{"mean": convert(r.Mean), "sd": convert(r.SD), "mcse": convert(r.MCSE),
 			"variance_saved": lua.LNumber(r.VarianceSaved)})
 	}
-	return c.table(all)
+	return c.result(all)
 }

@@ -8,8 +8,19 @@ import (
 	"github.com/lisrun/lisrun/framework"
 )
 
+var (
+	geometryOptions = []string{"grid", "points", "profiles", "axes", "label", "sites"}
+	gridOptions     = []string{"shape", "origin", "spacing"}
+	profilesOptions = []string{"names", "coordinates", "interleaved"}
+)
+
 // geometry reads model.geometry or a table like it, a list of points, or a list of places on a line.
 func (v value) geometry() *framework.Geometry {
+	if m, ok := tryInstance[*model](v); ok && m.Describe().Geometry != nil {
+		return m.Describe().Geometry
+	} else if ok {
+		v.call.fail("%s is a model that declares no geometry; give a list of points", v.name)
+	}
 	table, ok := v.lua.(*lua.LTable)
 	if !ok {
 		v.want("a model's geometry, or a list of points")
@@ -18,7 +29,7 @@ func (v value) geometry() *framework.Geometry {
 	if table.MaxN() > 0 {
 		g.Points = v.points()
 	} else {
-		o := v.options("grid", "points", "profiles", "axes", "label", "sites")
+		o := v.options(geometryOptions...)
 		g.Axes, g.Label = o.get("axes").texts(), o.get("label").or("").text()
 		if sites := o.get("sites"); sites.given() {
 			g.Sites = sites.points()
@@ -29,12 +40,13 @@ func (v value) geometry() *framework.Geometry {
 		case "points":
 			g.Points = o.get(kind).points()
 		default:
-			p := o.get(kind).options("names", "coordinates", "interleaved")
+			p := o.get(kind).options(profilesOptions...)
 			g.Profiles = &framework.Profiles{Names: p.get("names").texts(), Coordinates: p.get("coordinates").vector(),
 				Interleaved: p.get("interleaved").or(false).flag()}
 		}
 	}
 	v.call.check(g.Validate())
+	v.call.requireRoom(g.Size())
 	return g
 }
 
@@ -46,7 +58,7 @@ func (v value) points() (points [][]float64) {
 }
 
 func (v value) grid() *framework.Grid {
-	o, grid := v.options("shape", "origin", "spacing"), new(framework.Grid)
+	o, grid := v.options(gridOptions...), new(framework.Grid)
 	for _, cells := range o.get("shape").items() {
 		grid.Shape = append(grid.Shape, cells.count(1))
 	}

@@ -17,8 +17,8 @@ import (
 
 // luaSampler is a kernel written in the script. It gets the same warm-up as the built-in ones.
 type luaSampler struct {
-	sampler    framework.Sampler
-	definition lua.LValue
+	sampler framework.Sampler
+	step    lua.LValue
 }
 
 // luaKernel is also the Go side of the target, tuning and rng that its step function is given.
@@ -31,7 +31,8 @@ type luaKernel struct {
 
 	tuning *framework.Tuning
 	rng    *rand.Rand
-	fatal  error // from the model; a pcall in the step must not turn it into a rejection
+	known  []framework.State // the present state, and those evaluated in this step
+	fatal  error             // from the model; a pcall in the step must not turn it into a rejection
 }
 
 func kernelMembers() map[string]member {
@@ -75,7 +76,7 @@ func newLuaSampler(c *call) lua.LValue {
 	description := framework.SamplerDescription{Name: o.get("name").or("Lua sampler").text(), Gradient: o.get("gradient").or(false).flag(),
 		StepSize: o.get("step_size").or(0.3).positive(), Acceptance: o.get("acceptance").or(0.3).fraction(),
 		Warmup: o.get("warmup").or(2000).count(0), Draws: o.get("draws").or(5000).count(1)}
-	return c.object("Sampler", &luaSampler{definition: o.table, sampler: adapt.Windowed(description, func(target framework.Target) framework.Kernel {
+	return c.object("Sampler", &luaSampler{step: step, sampler: adapt.Windowed(description, func(target framework.Target) framework.Kernel {
 		k := &luaKernel{host: c.host, step: step, gradient: description.Gradient, target: target}
 		k.objects = []lua.LValue{c.object("Target", k), c.object("Tuning", k), c.object("Random", k)}
 		return k
@@ -94,6 +95,9 @@ func (k *luaKernel) stateTable(state *framework.State) lua.LValue {
 
 // evaluate makes the state at a position. Where the model fails, its misfit is infinite.
 func evaluate(c *call, k *luaKernel) lua.LValue {
+	if k.known == nil {
+		c.fail("a target lasts only for the step that it was given to")
+	}
 	state, err := chain.StateAt(k.target, c.input(1, "the position").spread(k.target.Dim()), k.gradient)
 	if framework.IsFailure(err) {
 		state.Misfit = math.Inf(1)
@@ -102,11 +106,13 @@ func evaluate(c *call, k *luaKernel) lua.LValue {
 		k.fatal = err
 		c.check(err)
 	}
+	k.known = append(k.known, state)
 	return k.stateTable(&state)
 }
 
 func (k *luaKernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (transition framework.Transition, err error) {
-	k.tuning, k.rng = tuning, rng
+	k.tuning, k.rng, k.known = tuning, rng, []framework.State{*state}
+	defer func() { k.known = nil }()
 	var next framework.State
 	err = k.host.callback(k.step, 2, func(results []lua.LValue) (err error) {
 		acceptance, ok := results[1].(lua.LNumber)
@@ -129,25 +135,23 @@ func (k *luaKernel) Step(state *framework.State, tuning *framework.Tuning, rng *
 	return transition, nil
 }
 
+// readState finds the state by its position, so that a table changed in place cannot pair it with a stale misfit.
 func (k *luaKernel) readState(v lua.LValue) (state framework.State, err error) {
 	table, ok := v.(*lua.LTable)
 	if !ok {
 		return state, fmt.Errorf("step must return a state, not %s", describe(v))
 	}
-	misfit, ok := table.RawGetString("misfit").(lua.LNumber)
-	if !ok || !finite(float64(misfit)) {
-		return state, fmt.Errorf("step accepted a state whose misfit is %s", describe(table.RawGetString("misfit")))
+	position := make([]float64, k.target.Dim())
+	if err := fill(position, table.RawGetString("position"), "the position of the state that step returns"); err != nil {
+		return state, err
+	} else if !linalg.Finite(position) {
+		return state, errors.New("step accepted a position that holds NaN or infinity")
 	}
-	state.Misfit, state.Position = float64(misfit), make([]float64, k.target.Dim())
-	if k.gradient {
-		state.Gradient = make([]float64, k.target.Dim())
-		err = fill(state.Gradient, table.RawGetString("gradient"), "the state's gradient")
+	i := slices.IndexFunc(k.known, func(known framework.State) bool { return slices.Equal(known.Position, position) })
+	if i < 0 {
+		return state, errors.New("step must return the state that it was given or one from target:evaluate, with its position unchanged")
+	} else if !finite(k.known[i].Misfit) {
+		return state, errors.New("step accepted a state at which the model has no value")
 	}
-	if err == nil {
-		err = fill(state.Position, table.RawGetString("position"), "the state's position")
-	}
-	if err == nil && !linalg.Finite(state.Position) {
-		err = errors.New("step accepted a position that holds NaN or infinity")
-	}
-	return state, err
+	return k.known[i], nil
 }

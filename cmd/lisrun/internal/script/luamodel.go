@@ -1,12 +1,14 @@
 package script
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
 
 	lua "github.com/yuin/gopher-lua"
 
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/experiment"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/linalg"
@@ -25,7 +27,10 @@ type luaModel struct {
 	description framework.Description
 	functions   map[string]lua.LValue
 
+	identity, seen store.Key // the latter is its fingerprint when that was last taken
+
 	at       []float64
+	during   int         // the script's call in which it was linearised there; the script may change the model between calls
 	jacobian [][]float64 // at that point, with a row for each output
 }
 
@@ -42,7 +47,7 @@ func newLuaModel(definition value) *luaModel {
 		c.fail("forward goes with jacobian, and misfit goes with gradient and gauss_newton")
 	}
 	d := &m.description
-	d.Name, d.Names = o.get("name").or("Lua model").text(), o.get("names").texts()
+	d.Name, d.Names = o.get("name").or("Lua model").text(), o.get("names").names()
 	dim := o.get("dim")
 	if geometry := o.get("geometry"); geometry.given() {
 		d.Geometry = geometry.geometry()
@@ -64,12 +69,36 @@ func (m *luaModel) against(obs *framework.Observations) *luaModel {
 	return bound
 }
 
+func (m *luaModel) fingerprint() store.Key {
+	f := fingerprinter{host: m.host, seen: map[lua.LValue]int{}}
+	f.addModel(m)
+	return store.NewKey(f.parts...)
+}
+
+// key changes when the script changes something that the model can reach.
 func (m *luaModel) key() store.Key {
-	values := []lua.LValue{lua.LNumber(m.description.Dim), m.host.list(m.description.Names)}
-	for _, name := range luaModelFunctions {
-		values = append(values, m.functions[name])
+	if now := m.fingerprint(); now != m.seen {
+		m.identity, m.seen = now, now
 	}
-	return m.host.fingerprint(values...)
+	return m.identity
+}
+
+// keepIdentity is called before a stage, and its result after it. What a model changes by running, such as a count of
+// its calls or a buffer, does not make it another model: a resumed run, which skips that work, must find the same key.
+func (c *call) keepIdentity() func() {
+	p, _ := c.self.(*experiment.Problem)
+	switch self := c.self.(type) {
+	case *experiment.Run:
+		p = self.Problem()
+	case *mode:
+		p = self.problem
+	}
+	m := c.luaModels[p]
+	if m == nil {
+		return func() {}
+	}
+	m.key()
+	return func() { m.seen = m.fingerprint() }
 }
 
 func (m *luaModel) Describe() framework.Description { return m.description }
@@ -92,12 +121,16 @@ func (m *luaModel) Capabilities() framework.Capabilities {
 // call runs one of the functions at x. An error in it fails the point, but a result of the wrong shape is a fault of
 // the script, and ends the run.
 func (m *luaModel) call(name string, x []float64, read func(result lua.LValue) error, more ...lua.LValue) error {
-	return m.host.callback(m.functions[name], 1, func(results []lua.LValue) error {
+	err := m.host.callback(m.functions[name], 1, func(results []lua.LValue) error {
 		if err := read(results[0]); err != nil {
 			return posterior.Fatal(fmt.Errorf("%s%w", definedAt(m.functions[name]), err))
 		}
 		return nil
 	}, append([]lua.LValue{m.host.named(x, m.description.Names)}, more...)...)
+	if err != nil && m.host.ctx.Err() != nil { // an interrupt is no failure of the point
+		return posterior.Fatal(context.Cause(m.host.ctx))
+	}
+	return err
 }
 
 func definedAt(function lua.LValue) string {
@@ -126,11 +159,16 @@ func (m *luaModel) forwardOfAnyLength(x []float64) (outputs lua.LValue, err erro
 
 func (m *luaModel) Forward(dst, x []float64) error {
 	m.at = m.at[:0]
-	return m.call("forward", x, func(result lua.LValue) error { return fill(dst, result, "the value of forward") })
+	return m.call("forward", x, func(result lua.LValue) error {
+		if list, ok := result.(*lua.LTable); ok && list.Len() > 0 && list.Len() != len(dst) {
+			return fmt.Errorf("forward gives %d values, but the data has %d", list.Len(), len(dst))
+		}
+		return fill(dst, result, "the value of forward")
+	})
 }
 
 func (m *luaModel) linearise(x []float64) error {
-	if slices.Equal(m.at, x) {
+	if m.during == m.host.calls && slices.Equal(m.at, x) {
 		return nil
 	}
 	if m.jacobian == nil {
@@ -146,7 +184,7 @@ func (m *luaModel) linearise(x []float64) error {
 				return fmt.Errorf("row %d of the jacobian%w", i+1, err)
 			}
 		}
-		m.at = append(m.at[:0], x...)
+		m.at, m.during = append(m.at[:0], x...), m.host.calls
 		return nil
 	})
 }

@@ -1,8 +1,10 @@
 package script
 
 import (
+	"encoding/json"
 	"fmt"
 	"maps"
+	"math"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -20,7 +22,7 @@ import (
 
 func parameterMembers() map[string]member {
 	return map[string]member{
-		"lis.param":  {args: 2, run: parameter},
+		"lis.param":  {args: 2, run: caseParameter},
 		"lis.record": {args: 2, run: recordValue},
 	}
 }
@@ -31,23 +33,41 @@ func parameter(c *call) lua.LValue {
 	if text, given := c.session.Folder.Parameters[name]; given {
 		fallback := result
 		if result = c.parse(text, fallback); result == nil {
-			kinds := map[lua.LValueType]string{lua.LTNumber: "a number", lua.LTBool: "true or false", lua.LTTable: "a list of numbers, such as 1,2,3"}
-			c.fail("%s was set to %q, but must be %s", name, text, kinds[fallback.Type()])
+			c.fail("%s was set to %q, but must be %s", name, text, kindOf(fallback))
 		}
 	}
 	plain, err := plainData(result, 0)
 	if err != nil {
-		plain = result.String()
+		plain = c.L.ToStringMeta(result).String()
 	}
 	c.session.Summary.Parameters[name] = plain
 	return result
+}
+
+func kindOf(fallback lua.LValue) string {
+	switch table, _ := fallback.(*lua.LTable); {
+	case fallback.Type() == lua.LTNumber:
+		return "a number"
+	case fallback.Type() == lua.LTBool:
+		return "true or false"
+	case hasNames(table):
+		return "left alone: its default is a table of named values"
+	case table.RawGetInt(1).Type() == lua.LTTable:
+		return "a list of rows, such as {{1,2},{3,4}}"
+	}
+	return "a list of numbers, such as 60,20 or 60x20"
+}
+
+func hasNames(table *lua.LTable) bool {
+	_, err := listLength(table)
+	return err != nil
 }
 
 // parse returns nil if the text is not of the fallback's kind.
 func (c *call) parse(text string, fallback lua.LValue) lua.LValue {
 	trimmed := strings.TrimSpace(text)
 	var guess lua.LValue = lua.LString(text)
-	if x, err := strconv.ParseFloat(trimmed, 64); err == nil && finite(x) {
+	if x, err := strconv.ParseFloat(trimmed, 64); err == nil && (finite(x) || math.IsInf(x, 0) && fallback.Type() == lua.LTNumber) {
 		guess = lua.LNumber(x)
 	} else if trimmed == "true" || trimmed == "false" {
 		guess = lua.LBool(trimmed == "true")
@@ -61,30 +81,53 @@ func (c *call) parse(text string, fallback lua.LValue) lua.LValue {
 		}
 		return guess
 	case *lua.LTable:
-		items := strings.Split(strings.Trim(trimmed, "{}"), ",")
-		for i := range items {
-			items[i] = strings.TrimSpace(items[i])
-		}
-		if fallback.RawGetInt(1).Type() == lua.LTString {
-			return c.list(items)
-		}
-		numbers := make([]float64, len(items))
-		for i, item := range items {
-			x, ok := c.parse(item, lua.LNumber(0)).(lua.LNumber)
-			if !ok {
-				return nil
-			}
-			numbers[i] = float64(x)
-		}
-		return c.vector(numbers)
+		return c.parseList(trimmed, fallback)
 	}
 	return lua.LString(text)
 }
 
+var numberSeparator = regexp.MustCompile(`\s*[,xX×]\s*|\s+`)
+
+func (c *call) parseList(text string, fallback *lua.LTable) lua.LValue {
+	first := fallback.RawGetInt(1).Type()
+	if hasNames(fallback) {
+		return nil
+	} else if first == lua.LTTable {
+		var rows [][]float64
+		if json.Unmarshal([]byte(strings.NewReplacer("{", "[", "}", "]").Replace(text)), &rows) != nil {
+			return nil
+		}
+		return c.matrix(rows)
+	}
+	if text = strings.TrimSpace(strings.Trim(text, "{}[]")); text == "" {
+		return c.vector(nil)
+	}
+	var numbers []float64
+	for _, item := range numberSeparator.Split(text, -1) {
+		x, ok := c.parse(item, lua.LNumber(0)).(lua.LNumber)
+		if !ok {
+			numbers = nil
+			break
+		}
+		numbers = append(numbers, float64(x))
+	}
+	switch {
+	case first != lua.LTString && numbers != nil:
+		return c.vector(numbers)
+	case first != lua.LTString && first != lua.LTNil:
+		return nil
+	}
+	items := strings.Split(text, ",")
+	for i := range items {
+		items[i] = strings.TrimSpace(items[i])
+	}
+	return c.list(items)
+}
+
 var (
 	literalParameter = regexp.MustCompile(`\.param\s*\(\s*["']([^"'\\]*)["']\s*[,)]`)
-	anyParameter     = regexp.MustCompile(`\.param\b`)
-	otherCode        = regexp.MustCompile(`\b(require|dofile|loadfile|loadstring|load)\b`)
+	anyParameter     = regexp.MustCompile(`\.param\b|["']param["']`)
+	otherCode        = regexp.MustCompile(`\b(require|dofile|loadfile|loadstring|load)\b|\.lua["']`)
 )
 
 // checkParameters refuses a misspelt --set before any work, if the script's text alone shows all that it can ask for.
@@ -99,6 +142,11 @@ func (h *host) checkParameters() error {
 	}
 	if len(known) != len(anyParameter.FindAll(source, -1)) || len(otherCode.FindAll(source, 2)) != 1 {
 		return nil
+	}
+	for _, text := range h.session.Folder.Parameters {
+		if strings.HasSuffix(text, ".lua") { // a sampler, which may have parameters of its own
+			return nil
+		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(h.session.Folder.Parameters)) {
 		if !slices.Contains(known, name) {

@@ -13,6 +13,7 @@ var (
 	panelOptions  = []string{"title", "xlabel", "ylabel", "logx", "logy", "vertical", "xticks", "series", "rules", "on", "fields"}
 	seriesOptions = []string{"label", "x", "y", "lower", "upper", "style", "colour"}
 	fieldOptions  = []string{"name", "values", "sd", "label", "style", "diverging", "scale"}
+	ruleOptions   = []string{"label", "y"}
 	figureName    = regexp.MustCompile(`^[\pL\pN][\pL\pN_. -]{0,79}$`)
 )
 
@@ -46,6 +47,8 @@ func panels(o options, title string) []figure.Panel {
 	result := []figure.Panel{{}}
 	if o.oneOf("series", "fields") == "fields" {
 		result = fieldPanels(o)
+	} else if o.get("on").given() {
+		o.call.fail("on belongs to fields; a series takes x")
 	} else {
 		result[0].Series = seriesOf(o.get("series"))
 	}
@@ -63,7 +66,7 @@ func panels(o options, title string) []figure.Panel {
 		}
 		if rules := o.get("rules"); rules.given() {
 			for _, item := range rules.items() {
-				rule := item.options("label", "y")
+				rule := item.options(ruleOptions...)
 				p.Rules = append(p.Rules, figure.Rule{Label: rule.get("label").or("").text(), Y: rule.get("y").number()})
 			}
 		}
@@ -81,6 +84,9 @@ func (v value) optionalNumbers() []float64 {
 func seriesOf(v value) (series []figure.Series) {
 	for _, item := range v.items() {
 		o := item.options(seriesOptions...)
+		if !o.get("y").given() && !o.get("lower").given() {
+			v.call.fail("%s needs y, or lower and upper", item.name)
+		}
 		series = append(series, figure.Series{Label: o.get("label").or("").text(), X: o.get("x").optionalNumbers(), Y: o.get("y").optionalNumbers(),
 			Lower: o.get("lower").optionalNumbers(), Upper: o.get("upper").optionalNumbers(),
 			Style: o.get("style").or("").text(), Colour: o.get("colour").or(0).count(0)})

@@ -1,6 +1,7 @@
 package script
 
 import (
+	"errors"
 	"math"
 	"slices"
 
@@ -13,7 +14,7 @@ import (
 
 type mode struct {
 	*experiment.Mode
-	names []string
+	problem *experiment.Problem
 }
 
 func posteriorMembers() map[string]member {
@@ -26,26 +27,40 @@ func posteriorMembers() map[string]member {
 		"Posterior:map": {args: 1, options: []string{"iterations"}, stage: true, run: method(func(c *call, p *experiment.Problem) lua.LValue {
 			found, err := p.Mode(c.ctx, c.options().get("iterations").or(experiment.ModeIterations).count(1))
 			c.check(err)
-			return c.object("Mode", &mode{found, p.Description.Names})
+			return c.object("Mode", &mode{found, p})
 		})},
 
-		"Mode.x":          constant(func(c *call, m *mode) lua.LValue { return c.named(m.X, m.names) }),
-		"Mode.misfit":     number(func(m *mode) float64 { return float64(m.Misfit) }),
-		"Mode.prior_term": number(func(m *mode) float64 { return float64(m.PriorTerm) }),
-		"Mode.iterations": number(func(m *mode) int { return m.Iterations }),
-		"Mode.converged":  field(func(_ *call, m *mode) lua.LValue { return lua.LBool(m.Converged) }),
-		"Mode.eigenvalues": constant(func(c *call, m *mode) lua.LValue {
-			laplace, err := m.Laplace(c.ctx, experiment.LaplaceThreshold, experiment.MaxRank)
-			c.check(err)
-			return c.vector(laplace.Values)
-		}),
+		"Mode.x":           constant(func(c *call, m *mode) lua.LValue { return c.named(m.X, m.problem.Description.Names) }),
+		"Mode.misfit":      number(func(m *mode) float64 { return float64(m.Misfit) }),
+		"Mode.prior_term":  number(func(m *mode) float64 { return float64(m.PriorTerm) }),
+		"Mode.iterations":  number(func(m *mode) int { return m.Iterations }),
+		"Mode.converged":   field(func(_ *call, m *mode) lua.LValue { return lua.LBool(m.Converged) }),
+		"Mode.eigenvalues": constant(modeEigenvalues),
 	}
+}
+
+// modeEigenvalues are computed when first asked for, by which time the script may have changed a model written in Lua.
+func modeEigenvalues(c *call, m *mode) lua.LValue {
+	if c.luaModels[m.problem] != nil {
+		defer c.keepIdentity()()
+		c.check(m.problem.Direct(c.ctx, func(w *posterior.Worker) error {
+			now, err := w.Misfit(m.X)
+			if err == nil && math.Abs(now-float64(m.Misfit)) > 1e-6*(1+math.Abs(now)) {
+				return errors.New("the model has changed since this mode was found; ask for the eigenvalues before changing it")
+			}
+			return err
+		}))
+	}
+	laplace, err := m.Laplace(c.ctx, experiment.LaplaceThreshold, experiment.MaxRank)
+	c.check(err)
+	return c.vector(laplace.Values)
 }
 
 func newPosterior(c *call) lua.LValue {
 	o := c.options()
 	m := instance[*model](o.get("model"), "a model from lis.model or lis.umbridge")
 	prior := instance[*experiment.Prior](o.get("prior"), "a prior from lis.prior")
+	c.requireFit(prior, m.Describe())
 	obs, bound := observations(o), m.Model
 	if m.own != nil {
 		bound.Provider = m.own.against(obs)
@@ -56,10 +71,21 @@ func newPosterior(c *call) lua.LValue {
 	}
 	problem, err := c.session.NewProblem(bound, *prior, obs, step)
 	c.check(err)
+	c.luaModels[problem] = m.own
 	if c.checking != nil {
 		c.check(c.checking.check(c.host, problem))
 	}
 	return c.object("Posterior", problem)
+}
+
+// requireFit catches the mismatches of a prior and a model that their sizes alone do not explain.
+func (c *call) requireFit(prior *experiment.Prior, model framework.Description) {
+	if prior.Dim() == 1 && model.Dim > 1 {
+		c.fail("the prior has 1 unknown but the model has %d; give the prior dim = %[1]d, or lists of that length", model.Dim)
+	}
+	if p, m := prior.Geometry, model.Geometry; p != nil && m != nil && p.Grid != nil && m.Grid != nil && !slices.Equal(p.Grid.Shape, m.Grid.Shape) {
+		c.fail("the prior's grid has the shape %v but the model's has %v; build the prior with on = model.geometry", p.Grid.Shape, m.Grid.Shape)
+	}
 }
 
 func observations(o options) *framework.Observations {

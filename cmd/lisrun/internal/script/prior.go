@@ -68,12 +68,12 @@ func (o options) dim(lists ...string) int {
 	if dim := o.get("dim"); dim.given() {
 		return dim.length(1)
 	}
-	for _, name := range append(lists, "names") {
-		if table, ok := o.get(name).lua.(*lua.LTable); ok {
-			return table.MaxN()
+	for _, name := range lists {
+		if list := o.get(name); list.lua.Type() == lua.LTTable {
+			return len(list.numbers())
 		}
 	}
-	return 1
+	return max(1, len(o.get("names").texts()))
 }
 
 func (o options) mean(n int) []float64 {
@@ -82,7 +82,7 @@ func (o options) mean(n int) []float64 {
 }
 
 func (o options) names(n int) []string {
-	names := o.get("names").texts()
+	names := o.get("names").names()
 	if names != nil && len(names) != n {
 		o.call.fail("there are %d names for %d unknowns", len(names), n)
 	}
@@ -96,7 +96,7 @@ func gaussianPrior(o options) *experiment.Prior {
 	var err error
 	switch given := o.get(kind); {
 	case kind == "sd":
-		mean = o.mean(o.dim("mean", "sd"))
+		mean = o.mean(o.dim("mean", "sd", "lower", "upper"))
 		sd := given.spread(len(mean))
 		result.Key = store.NewKey(kind, mean, sd)
 		result.Prior, err = prior.Diagonal(mean, sd)
@@ -108,6 +108,7 @@ func gaussianPrior(o options) *experiment.Prior {
 		for k, entry := range read {
 			entries[k], flat = sparse.Entry(entry), append(flat, float64(entry.Row), float64(entry.Col), entry.Value)
 		}
+		c.requireRoom(n)
 		mean = o.mean(n)
 		result.Key = store.NewKey("sparse", mean, flat)
 		result.Prior, err = prior.SparsePrecision(mean, entries)
@@ -186,7 +187,7 @@ func blockPrior(c *call) lua.LValue {
 	result.Prior, err = prior.Blocks(parts, interleaved)
 	c.check(err)
 	if all := slices.Concat(names...); len(all) == result.Dim() {
-		result.Names = slices.Clone(all)
+		result.Names = slices.Clone(c.distinct(all))
 		for i := range all {
 			if interleaved {
 				result.Names[i] = names[i%len(parts)][i/len(parts)]

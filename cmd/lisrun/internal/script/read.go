@@ -89,7 +89,11 @@ func readTable(c *call) lua.LValue {
 			columns.RawSetString(name, columns.RawGetInt(i+1))
 		}
 	}
-	meta.RawSetString("__index", c.L.NewFunction(func(L *lua.LState) int {
+	meta.RawSetString("__tostring", c.native(c.L, "columns", func(L *lua.LState) int {
+		L.Push(lua.LString(fmt.Sprintf("%d columns of %s %q", len(table.Columns), filepath.Base(path), table.Names)))
+		return 1
+	}))
+	meta.RawSetString("__index", c.native(c.L, "column", func(L *lua.LState) int {
 		name := L.Get(2).String()
 		i, ok := table.Index(name)
 		switch {

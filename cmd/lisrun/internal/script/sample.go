@@ -6,6 +6,7 @@ import (
 	lua "github.com/yuin/gopher-lua"
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/experiment"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/diagnose"
 	"github.com/lisrun/lisrun/samplers/adapt"
@@ -42,7 +43,7 @@ func sampleMembers() map[string]member {
 			if a == nil {
 				return lua.LNil
 			}
-			return c.table(map[string]lua.LValue{"efficiency": lua.LNumber(a.Efficiency), "pareto_k": lua.LNumber(a.ParetoK),
+			return c.result(map[string]lua.LValue{"efficiency": lua.LNumber(a.Efficiency), "pareto_k": lua.LNumber(a.ParetoK),
 				"divergence": lua.LNumber(a.Divergence), "advice": lua.LString(a.Advice)})
 		}),
 		"Run:trace": {args: 1, run: method(func(c *call, r run) lua.LValue { return c.matrix(series(c, r)) })},
@@ -55,7 +56,9 @@ func sampleMembers() map[string]member {
 // series is that of the first argument: "misfit", or the number of a coordinate.
 func series(c *call, r *experiment.Run) [][]float64 {
 	which := c.input(1, "the series")
-	if which.isNumber() {
+	if which.isNumber() && r.Summary.Rank == 0 {
+		c.fail("the run has rank 0, so it has no coordinates")
+	} else if which.isNumber() {
 		return r.Chains.Coordinate(which.between(1, r.Summary.Rank) - 1)
 	}
 	which.choice("misfit")
@@ -108,5 +111,5 @@ func chooseSampler(v value, p *experiment.Problem) experiment.Sampler {
 		c.L.Pop(1)
 	}
 	kernel := instance[*luaSampler](v, "a sampler's name, or a sampler from lis.sampler")
-	return experiment.Sampler{Sampler: kernel.sampler, Serial: true, Key: c.fingerprint(kernel.definition)}
+	return experiment.Sampler{Sampler: kernel.sampler, Serial: true, Key: store.NewKey(c.fingerprint(kernel.step), kernel.sampler.Describe())}
 }

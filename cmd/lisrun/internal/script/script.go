@@ -32,10 +32,13 @@ type host struct {
 
 	active      *lua.LState // the thread whose call is in progress, on which callbacks run
 	callbacks   int         // Lua functions that the library is calling now
-	vectorMeta  *lua.LTable
+	calls       int         // that the script itself has made
+	meta        metatables
 	classes     map[string]*lua.LTable
 	dofile      lua.LValue
-	libraries   map[*lua.LTable]bool
+	libraries   map[*lua.LTable]library
+	opaque      map[lua.LValue]int // numbered as fingerprints meet them
+	luaModels   map[*experiment.Problem]*luaModel
 	builtIn     map[*lua.LFunction]string
 	sources     store.Key // of all Lua files loaded so far
 	inputErr    error
@@ -61,7 +64,8 @@ func Run(ctx context.Context, folder *store.Run, settings experiment.Settings, s
 
 func newHost(ctx context.Context, folder *store.Run, settings experiment.Settings, stdout io.Writer) *host {
 	return &host{ctx: ctx, session: experiment.NewSession(folder, settings), stdout: stdout, path: folder.ScriptPath(),
-		api: api(), classes: map[string]*lua.LTable{}, libraries: map[*lua.LTable]bool{}, builtIn: map[*lua.LFunction]string{},
+		api: api(), classes: map[string]*lua.LTable{}, libraries: map[*lua.LTable]library{}, builtIn: map[*lua.LFunction]string{},
+		opaque: map[lua.LValue]int{}, luaModels: map[*experiment.Problem]*luaModel{},
 		log: &pluginLog{path: folder.Path("plugin.log")}}
 }
 
@@ -73,6 +77,7 @@ func (h *host) run() error {
 	defer L.Close()
 	L.SetContext(h.ctx)
 	h.noteLibrary("", L.G.Global)
+	h.meta = h.newMetatables(L)
 	h.dofile = L.GetGlobal("dofile")
 	L.PreloadModule("lis", h.loadModule)
 

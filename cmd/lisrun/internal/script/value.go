@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	lua "github.com/yuin/gopher-lua"
 
@@ -34,7 +35,10 @@ func describe(v lua.LValue) string {
 	case lua.LString:
 		return fmt.Sprintf("the text %.60q", string(v))
 	case *lua.LUserData:
-		return "an object of another kind"
+		if meta, ok := v.Metatable.(*lua.LTable); ok && meta.RawGetString("__name") != lua.LNil {
+			return "a lis." + meta.RawGetString("__name").String()
+		}
+		return "a file"
 	case *lua.LTable, *lua.LFunction, *lua.LState:
 		return "a " + v.Type().String()
 	}
@@ -93,9 +97,20 @@ func (v value) count(least int) int { return v.between(least, 1e9) }
 
 // length is a count of numbers that are about to be made.
 func (v value) length(least int) int {
-	n := v.count(least)
-	v.call.check(memory.Require(40*float64(n), fmt.Sprintf("a vector of %d numbers", n)))
+	n := v.between(least, maxLength)
+	v.call.requireRoom(n)
 	return n
+}
+
+// maxLength keeps a list within the array part of gopher-lua's tables.
+const maxLength = 50_000_000
+
+// requireRoom allows for the several vectors that one of this length brings with it.
+func (c *call) requireRoom(n int) {
+	if n > maxLength {
+		c.fail("%d unknowns are beyond the limit of %d", n, maxLength)
+	}
+	c.check(memory.Require(200*float64(n), fmt.Sprintf("working with %d numbers", n)))
 }
 
 func (v value) flag() bool {
@@ -159,10 +174,29 @@ func (v value) texts() (texts []string) {
 	return texts
 }
 
-// numbers is a vector that may hold NaN and ±Inf.
+// names are those of the unknowns, if they were given.
+func (v value) names() []string { return v.call.distinct(v.texts()) }
+
+func (c *call) distinct(names []string) []string {
+	first := map[string]int{}
+	for i, name := range names {
+		if name == "" {
+			c.fail("the name of unknown %d is empty", i+1)
+		} else if first[name] != 0 {
+			c.fail("unknowns %d and %d are both named %q", first[name], i+1, name)
+		}
+		first[name] = i + 1
+	}
+	return names
+}
+
+// numbers is a vector that may hold NaN and ±Inf. A matrix of one row or one column, as files give, serves too.
 func (v value) numbers() []float64 {
 	if v.lua.Type() != lua.LTTable {
 		v.want("a list of numbers")
+	}
+	if numbers, ok := rowOrColumn(v.lua.(*lua.LTable)); ok {
+		return numbers
 	}
 	numbers, err := readNumbers(nil, v.lua)
 	if err != nil {
@@ -180,7 +214,13 @@ func (v value) allFinite(numbers []float64) []float64 {
 	return numbers
 }
 
-func (v value) sized(n int) []float64 { return v.hasLength(v.vector(), n) }
+// sized takes exactly n numbers; one number may stand for a list of one.
+func (v value) sized(n int) []float64 {
+	if n == 1 && v.isNumber() {
+		return []float64{v.number()}
+	}
+	return v.hasLength(v.vector(), n)
+}
 
 func (v value) hasLength(numbers []float64, n int) []float64 {
 	if len(numbers) != n {
@@ -207,6 +247,9 @@ func (v value) rows() [][]float64 {
 	var rows [][]float64
 	for i, item := range v.items() {
 		item.name = fmt.Sprintf("row %d of %s", i+1, v.name)
+		if item.isNumber() {
+			v.call.fail("%s must be a list of rows, as in { { 1, 0 }, { 0, 1 } }, not a list of numbers", v.name)
+		}
 		if rows = append(rows, item.numbers()); i > 0 {
 			item.hasLength(rows[i], len(rows[0]))
 		}
@@ -292,7 +335,7 @@ func (o options) get(name string) value { return value{o.call, name, o.table.Raw
 func (o options) oneOf(names ...string) string {
 	given := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !o.get(name).given() })
 	if len(given) != 1 {
-		o.call.fail("give exactly one of %q", names)
+		o.call.fail("give exactly one of the options %s and %s", strings.Join(names[:len(names)-1], ", "), names[len(names)-1])
 	}
 	return given[0]
 }
