@@ -38,8 +38,9 @@ for k, side in ipairs(grids) do
   local model = aquifer(add_lattice(add_lattice({ s1 = {}, s2 = {} }, 0, 1, side, side), 2, 3, side, side))
   local data = lis.add_noise(model:forward(truth), noise_sd, { seed = lis.param("noise_seed", 1) })
   local post = lis.posterior { model = model, prior = prior, data = data, noise_sd = noise_sd }
+  -- This stops once the subspace has settled. --set tolerance=0 runs all the iterations, as the paper does.
   local sub = post:subspace {
-    tau_loc = lis.param("tau", 0.1), iterations = lis.param("iterations", 500), tolerance = lis.param("tolerance", 0),
+    tau_loc = lis.param("tau", 0.1), iterations = lis.param("iterations", 500), tolerance = lis.param("tolerance", 5e-3),
   }
 
   local name = model.outputs .. " sensors"
