@@ -11,6 +11,7 @@ import (
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/experiment"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/progress"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/record"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/report"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/script"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
 )
@@ -108,8 +109,8 @@ func runLogged(ctx context.Context, folder *store.Run, settings experiment.Setti
 	if err != nil {
 		return nil, err
 	}
-	// An earlier attempt's summary would speak for this one if it were killed.
-	if err := os.RemoveAll(folder.Path("summary.json")); err != nil {
+	// An earlier attempt's summary and page must not speak for this one.
+	if err := errors.Join(os.RemoveAll(folder.Path("summary.json")), os.RemoveAll(folder.Path(report.Name))); err != nil {
 		return nil, errors.Join(err, log.Close())
 	}
 	settings.Display = progress.New(log)
