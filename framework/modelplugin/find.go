@@ -96,6 +96,10 @@ func pythonEnvironment(helper string) []string {
 			env = append(env, name+"=1")
 		}
 	}
+	// Otherwise glibc may hand NumPy's temporaries back to the kernel in every call, and fault them in again in the next.
+	if os.Getenv("MALLOC_TOP_PAD_") == "" {
+		env = append(env, "MALLOC_TOP_PAD_=67108864")
+	}
 	if helper != "" {
 		paths := append(filepath.SplitList(os.Getenv("PYTHONPATH")), helper)
 		env = append(env, "PYTHONPATH="+strings.Join(paths, string(filepath.ListSeparator)))

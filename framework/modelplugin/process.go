@@ -100,7 +100,9 @@ func (p *process) connect(config string) error {
 		}
 		p.conn = wire.NewConn(p.child.direct)
 	}
-	p.description = hello.Description
+	if p.description = hello.Description; len(p.description.Names) == 0 {
+		p.description.Names = nil // an empty list in JSON also means that there are none
+	}
 	return p.description.Validate()
 }
 

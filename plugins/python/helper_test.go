@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io/fs"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -18,12 +19,12 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/lisrun/lisrun"
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/modelplugin"
 	"github.com/lisrun/lisrun/framework/posterior"
 	"github.com/lisrun/lisrun/internal/testenv"
-	"github.com/lisrun/lisrun/plugins/python"
 )
 
 // sines is the twin of testdata/sines.py.
@@ -80,7 +81,7 @@ func start(t testing.TB, file, config string, options modelplugin.Options) (*mod
 		must(0, os.Setenv("LISRUN_PYTHON", testenv.Python(t, "grpc", "numpy")))
 	}
 	options.PythonPath = t.TempDir()
-	must(0, os.CopyFS(options.PythonPath, python.Helper()))
+	must(0, os.CopyFS(options.PythonPath, must(fs.Sub(lisrun.Files(), "plugins/python"))))
 	p, err := modelplugin.Open(must(modelplugin.Find(file, "testdata")), json.RawMessage(config), options)
 	if err == nil {
 		t.Cleanup(func() { must(0, p.Close()) })
