@@ -12,7 +12,7 @@ assert [run["rank"] for run in summary["runs"]] == [2, 2, 3, 0], summary["runs"]
 for run, estimate in zip(summary["runs"], summary["estimates"], strict=True):
     path = run["name"] + "/draws.zarr"
     groups = {name: xr.open_zarr(path, group=name, chunks=None) for name in zarr.open_consolidated(path, mode="r")}
-    draws = {name: values for group, data in groups.items() if group.startswith("posterior") for name, values in data.items()}
+    draws = {name: array for group in groups if group.startswith("posterior") for name, array in groups[group].items()}
     table = np.genfromtxt(estimate["name"] + "/estimates.csv", delimiter=",", names=True)
     rows = np.genfromtxt(run["name"] + "/draws.csv", delimiter=",", names=True)
     statistics = groups["sample_stats"]
