@@ -179,6 +179,7 @@ func (f *fingerprinter) addReach(name string, globals *lua.LTable) {
 		return
 	}
 	f.addEverything()
+	f.parts = append(f.parts, f.host.writes) // the script may have rewritten what it reads
 }
 
 func (f *fingerprinter) addCode(proto *lua.FunctionProto, globals *lua.LTable) {
@@ -192,7 +193,7 @@ func (f *fingerprinter) addCode(proto *lua.FunctionProto, globals *lua.LTable) {
 	for _, constant := range proto.Constants {
 		f.add(constant)
 		if name, ok := constant.(lua.LString); ok && slices.Contains(readsOutside, string(name)) {
-			f.addEverything() // it may be a field of a library
+			f.addReach(string(name), globals) // it may be a field of a library
 		}
 	}
 	for _, inner := range proto.FunctionPrototypes {

@@ -55,6 +55,16 @@ func TestModelTellsResultsApart(t *testing.T) {
 		for _, mode in ipairs(modes) do which = mode; near(shifted:map().x[1], mode.x[1] / 2, 1e-6) end`).mustRun()
 }
 
+func TestModelFollowsAFileThatTheScriptRewrites(t *testing.T) {
+	newTrial(t, `require "support"
+		local p = lis.posterior { prior = lis.prior.gaussian { sd = 1 }, data = 2, noise_sd = 1,
+			model = lis.model { dim = 1, forward = function(x) return lis.read_matrix("gain")[1] * x end } }
+		for _, gain in ipairs { 1, 3 } do
+			io.open("gain", "w"):write(gain):close()
+			near(p:map().x, 2 * gain / (1 + gain ^ 2), 1e-6)
+		end`).mustRun()
+}
+
 // Neither a parameter that it cannot reach, nor its own buffers and counters, nor a sampler's file, make it another.
 func TestModelKeepsItsIdentity(t *testing.T) {
 	r := newTrial(t, `require "support"

@@ -2,6 +2,7 @@ package script
 
 import (
 	"regexp"
+	"unicode/utf8"
 
 	lua "github.com/yuin/gopher-lua"
 
@@ -14,7 +15,7 @@ var (
 	seriesOptions = []string{"label", "x", "y", "lower", "upper", "style", "colour"}
 	fieldOptions  = []string{"name", "values", "sd", "label", "style", "diverging", "scale"}
 	ruleOptions   = []string{"label", "y"}
-	figureName    = regexp.MustCompile(`^[\pL\pN][\pL\pN_. -]{0,79}$`)
+	figureName    = regexp.MustCompile(`^[\pL\pN][\pL\pN_. -]*$`)
 )
 
 func plotMembers() map[string]member {
@@ -24,7 +25,7 @@ func plotMembers() map[string]member {
 // plot takes a list of panels, or the options of a single one.
 func plot(c *call) lua.LValue {
 	name, o := c.input(1, "the figure's name").text(), c.options()
-	if !figureName.MatchString(name) {
+	if !figureName.MatchString(name) || utf8.RuneCountInString(name) > 80 {
 		c.fail("the name %q becomes a file's; use up to 80 letters, digits, spaces, dots, dashes and underscores", name)
 	}
 	f := figure.Figure{Title: o.get("title").or("").text(), Columns: o.get("columns").or(0).between(0, 20)}

@@ -41,6 +41,7 @@ type host struct {
 	luaModels   map[*experiment.Problem]*luaModel
 	builtIn     map[*lua.LFunction]string
 	sources     store.Key // of all Lua files loaded so far
+	writes      int       // times that the script itself may have changed a file
 	inputErr    error
 	checking    *checker     // nil unless the script is only being checked
 	campaigning *campaigning // nil unless the script declares a campaign
@@ -73,7 +74,7 @@ func (h *host) run() error {
 	if err := h.checkParameters(); err != nil {
 		return err
 	}
-	L := vm.New(vm.Options{Stdout: h.stdout, Dir: filepath.Dir(h.path), Seed: h.session.Folder.Seed, OnRead: h.noteInput})
+	L := vm.New(vm.Options{Stdout: h.stdout, Dir: filepath.Dir(h.path), Seed: h.session.Folder.Seed, OnRead: h.noteInput, OnWrite: h.noteWrite})
 	defer L.Close()
 	L.SetContext(h.ctx)
 	h.noteLibrary("", L.G.Global)
@@ -109,6 +110,12 @@ func (h *host) noteInput(path string) {
 	if strings.HasSuffix(path, ".lua") || path == h.path {
 		sum, _ := store.HashFile(path) // one that cannot be read is not loaded either
 		h.sources = store.NewKey(h.sources, sum)
+	}
+}
+
+func (h *host) noteWrite() {
+	if h.callbacks == 0 {
+		h.writes++
 	}
 }
 

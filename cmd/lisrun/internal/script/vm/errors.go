@@ -41,7 +41,7 @@ func (e *exitError) Error() string {
 // line; the error of [RunFile] or [Call] unwraps to err, even if the script caught that string and raised it again.
 func Raise(L *lua.LState, err error) {
 	message := err.Error()
-	if _, placed := err.(scriptError); !placed {
+	if _, placed := err.(scriptError); !placed { //nolint:errorlint // a wrapped one no longer begins with its place
 		message = place(L, 0) + message
 	}
 	h := hostOf(L)

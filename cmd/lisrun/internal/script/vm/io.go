@@ -59,6 +59,9 @@ func (h *host) repairIO(L *lua.LState) {
 		if count == 1 && strings.HasPrefix(mode, "r") {
 			h.noteRead(path)
 		}
+		if mode != "r" {
+			h.OnWrite()
+		}
 		return count
 	}
 	mustOpen := func(L *lua.LState, mode string) lua.LValue {
@@ -124,8 +127,13 @@ func (h *host) repairIO(L *lua.LState) {
 			for i := 1; i <= L.GetTop(); i++ {
 				L.Replace(i, lua.LString(h.resolve(L.CheckString(i))))
 			}
+			h.OnWrite()
 			return plain(L)
 		}))
+	}
+	for name, table := range map[string]*lua.LTable{"execute": system, "popen": files} {
+		plain := builtin(table, name).GFunction
+		table.RawSetString(name, L.NewFunction(func(L *lua.LState) int { h.OnWrite(); return plain(L) }))
 	}
 }
 

@@ -19,10 +19,11 @@ const (
 
 // Options connect a state to its surroundings. The zero value is usable.
 type Options struct {
-	Stdout io.Writer         // receives print and io.write; nil discards them
-	Dir    string            // the folder that a script's relative paths start from
-	Seed   uint64            // seeds math.random
-	OnRead func(path string) // called with each file that is loaded or opened for reading, the script included
+	Stdout  io.Writer         // receives print and io.write; nil discards them
+	Dir     string            // the folder that a script's relative paths start from
+	Seed    uint64            // seeds math.random
+	OnRead  func(path string) // called with each file that is loaded or opened for reading, the script included
+	OnWrite func()            // called when the script may change a file: by opening, renaming or removing it, or by a command
 }
 
 // host is what a state and its coroutines share.
@@ -42,6 +43,9 @@ func New(options Options) *lua.LState {
 	})
 	if options.Stdout == nil {
 		options.Stdout = io.Discard
+	}
+	if options.OnWrite == nil {
+		options.OnWrite = func() {}
 	}
 	h := &host{Options: options, source: rand.NewPCG(options.Seed, 0)}
 	L.G.Registry.RawSetString(hostKey, &lua.LUserData{Value: h, Metatable: lua.LNil})
