@@ -5,15 +5,17 @@ local rate = lis.param("rate", 788)             -- pumped, in m³/day
 local thickness = lis.param("thickness", 7)     -- of the confined aquifer, in m
 local noise = lis.param("noise", 0.05)          -- sd, in m
 
--- A file and a distance (m) for each observation well. A file's columns are minutes and the change of head (m).
--- Those here are synthetic, from k = 60 and Ss = 3e-5. For your own: --set files=a.txt,b.txt --set distances=30,90
-local files, distances = lis.param("files", { "near.csv", "far.csv" }), lis.param("distances", { 30, 90 })
-assert(#files == #distances, "give one distance for each file")
-local wells, heads = {}, {}
-for i, file in ipairs(files) do
-  local columns = lis.read(file)
-  assert(columns[1]:min() > 0, file .. ": the times must be after the start of pumping")
-  wells[i], heads[i] = { distance = distances[i], minutes = columns[1] }, columns[2]
+-- Each observation well has a distance (m), and a file whose columns are minutes and the change of head (m).
+-- The files here are synthetic, from k = 60 and Ss = 3e-5. For your own: --set near=a.txt --set near_distance=25
+local wells = {
+  { file = lis.param("near", "near.csv"), distance = lis.param("near_distance", 30) },
+  { file = lis.param("far", "far.csv"), distance = lis.param("far_distance", 90) },
+}
+local heads = {}
+for i, well in ipairs(wells) do
+  local columns = lis.read(well.file)
+  well.minutes, heads[i] = columns[1], columns[2]
+  assert(well.minutes:min() > 0, well.file .. ": the times must be after the start of pumping")
 end
 
 -- The well function W(u), which is the exponential integral: a series for small u, and a continued fraction beyond.

@@ -8,10 +8,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/script"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/starter"
 )
 
-func starterCommands() []*cobra.Command { return []*cobra.Command{exampleCommand()} }
+func starterCommands() []*cobra.Command { return []*cobra.Command{exampleCommand(), newModelCommand()} }
 
 func exampleCommand() *cobra.Command {
 	var out string
@@ -30,7 +31,7 @@ func exampleCommand() *cobra.Command {
 				return usageError{err}
 			}
 			dir := cmp.Or(out, example.Name)
-			next, err := example.Write(dir)
+			next, err := example.Write(dir, script.Annotations())
 			if err != nil {
 				return err
 			}
@@ -56,4 +57,35 @@ func listExamples(w io.Writer) error {
 	}
 	_, err := fmt.Fprintf(w, "%s\n`lisrun example NAME` writes one to the folder NAME.\n", &text)
 	return err
+}
+
+func newModelCommand() *cobra.Command {
+	var language, out string
+	command := &cobra.Command{
+		Use:   "new-model NAME",
+		Short: "Write a small working model, with its script, data and test, to put your own simulator in",
+		Example: `  lisrun new-model aquifer
+  lisrun new-model aquifer --lang python`,
+		Args:              cobra.ExactArgs(1),
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(command *cobra.Command, args []string) error {
+			model, err := starter.NewModel(args[0], strings.ToLower(language))
+			if err != nil {
+				return usageError{err}
+			}
+			dir := cmp.Or(out, args[0])
+			next, err := model.Write(dir, script.Annotations())
+			if err != nil {
+				return err
+			}
+			_, err = fmt.Fprintf(command.OutOrStdout(), "Wrote %s. Try it as it is, and then put your simulator in:\n\n  %s\n",
+				dir, strings.Join(next, "\n  "))
+			return err
+		},
+	}
+	command.Flags().StringVar(&language, "lang", "go", "the `LANGUAGE`: "+strings.Join(starter.Languages(), " or "))
+	command.Flags().StringVar(&out, "out", "", "the new folder `DIR` (default NAME)")
+	// It fails only for a flag that does not exist.
+	_ = command.RegisterFlagCompletionFunc("lang", cobra.FixedCompletions(starter.Languages(), cobra.ShellCompDirectiveNoFileComp))
+	return command
 }

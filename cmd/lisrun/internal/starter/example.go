@@ -48,7 +48,7 @@ func FindExample(name string) (Example, error) {
 }
 
 // Write copies the example to a new folder, and returns the command that runs it.
-func (e Example) Write(dir string) (command string, err error) {
+func (e Example) Write(dir, annotations string) (command string, err error) {
 	files, err := shipped(path.Join("scripts", e.Name))
 	if err != nil {
 		return "", err
@@ -57,5 +57,5 @@ func (e Example) Write(dir string) (command string, err error) {
 	if e.campaign {
 		command = "lisrun campaign "
 	}
-	return command + shellPath(dir, e.Name+".lua"), files.create(dir)
+	return command + shellPath(dir, e.Name+".lua"), files.create(dir, annotations)
 }

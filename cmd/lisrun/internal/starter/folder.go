@@ -28,8 +28,10 @@ func readAll(from fs.FS, folder string) (contents, error) {
 	})
 }
 
-// create writes a new folder, whole or not at all.
-func (c contents) create(dir string) error {
+// create writes a new folder, whole or not at all, with the annotations from which an editor completes scripts.
+func (c contents) create(dir, annotations string) error {
+	c[".lisrun/lis.lua"] = []byte(annotations)
+	c[".luarc.json"] = []byte(`{ "runtime.version": "Lua 5.1", "workspace.library": [".lisrun"] }` + "\n")
 	if err := os.MkdirAll(filepath.Dir(filepath.Clean(dir)), 0o777); err != nil {
 		return err
 	}
