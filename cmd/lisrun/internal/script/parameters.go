@@ -117,11 +117,16 @@ func (c *call) parseList(text string, fallback *lua.LTable) lua.LValue {
 	case first != lua.LTString && first != lua.LTNil:
 		return nil
 	}
-	items := strings.Split(text, ",")
+	return c.list(textItems(text))
+}
+
+// textItems splits the text of a parameter as a list of texts.
+func textItems(text string) []string {
+	items := strings.Split(strings.Trim(text, "{}[] "), ",")
 	for i := range items {
 		items[i] = strings.TrimSpace(items[i])
 	}
-	return c.list(items)
+	return items
 }
 
 var (

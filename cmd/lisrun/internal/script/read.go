@@ -29,9 +29,11 @@ func readMembers() map[string]member {
 // where the user typed it.
 func (h *host) base(path string) string {
 	for _, text := range h.session.Folder.Parameters {
-		if text != "" && (path == text || strings.HasPrefix(path, strings.TrimSuffix(text, "/")+"/")) {
-			if _, err := os.Stat(filepath.Join(h.session.Folder.WorkPath(), path)); err == nil {
-				return h.session.Folder.WorkPath()
+		for _, typed := range append(textItems(text), text) {
+			if typed != "" && (path == typed || strings.HasPrefix(path, strings.TrimSuffix(typed, "/")+"/")) {
+				if _, err := os.Stat(filepath.Join(h.session.Folder.WorkPath(), path)); err == nil {
+					return h.session.Folder.WorkPath()
+				}
 			}
 		}
 	}
