@@ -92,7 +92,7 @@ func TestInstallFromCloneRunsTheExample(t *testing.T) {
 	requireCI(t)
 	clone, bin := t.TempDir(), t.TempDir()
 	run(t, clone, nil, testenv.Tool(t, "git"), "clone", "--quiet", "file://"+testenv.Root(), ".")
-	run(t, clone, append(os.Environ(), "GOBIN="+bin), "go", "install", "./...")
+	run(t, clone, append(os.Environ(), "GOBIN="+bin), "go", "install", "-buildvcs=auto", "./...") // the default, whatever GOFLAGS says
 	if err := os.RemoveAll(clone); err != nil {
 		t.Fatal(err)
 	}
