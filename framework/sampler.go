@@ -46,7 +46,8 @@ type State struct {
 type Tuning struct {
 	StepSize       float64
 	ComplementStep float64 // for kernels that move the other coordinates apart; 0 until it is tuned
-	Shortening     float64 // trajectories are exp(−Shortening) times their usual length, if many are blocked
+	Length         float64 // of a trajectory, as an angle, at which the slowest coordinate forgets its start; 0 if unknown
+	Shortening     float64 // trajectories are exp(−Shortening) times that, if many are blocked
 	Centre         []float64
 	Scale          [][]float64 // lower triangular, by rows
 }

@@ -83,6 +83,7 @@ func (a *adapter) Adapt(tuning *framework.Tuning, step int, state *framework.Sta
 	if len(a.boundaries) > 0 && step >= a.boundaries[0] && step < a.boundaries[len(a.boundaries)-1] {
 		l.Window.add(state, tuning, a.description.Gradient)
 		if slices.Contains(a.boundaries, step+1) {
+			l.Window.relength(tuning)
 			l.Window.retune(tuning)
 			tuning.StepSize = l.Step.settle()
 			l.Window = window{}

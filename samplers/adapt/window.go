@@ -1,8 +1,10 @@
 package adapt
 
 import (
+	"cmp"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lisrun/lisrun/framework"
@@ -15,7 +17,7 @@ import (
 type window struct {
 	Draws, Slopes scatter
 	Previous      []float64
-	Jumps         float64 // sum of squared moves
+	Jumps         []float64 // each coordinate's sum of squared moves
 }
 
 // scatter is Welford's running mean and sum of squared deviations.
@@ -52,8 +54,11 @@ func (s *scatter) covariance(shrinkage float64) *mat.Dense {
 func (w *window) add(state *framework.State, tuning *framework.Tuning, gradient bool) {
 	v := make([]float64, len(tuning.Centre))
 	tuning.Standardise(v, state.Position)
+	if w.Jumps == nil {
+		w.Jumps = make([]float64, len(v))
+	}
 	for i, previous := range w.Previous {
-		w.Jumps += (v[i] - previous) * (v[i] - previous)
+		w.Jumps[i] += (v[i] - previous) * (v[i] - previous)
 	}
 	w.Previous = append(w.Previous[:0], v...)
 	w.Draws.add(v)
@@ -63,17 +68,35 @@ func (w *window) add(state *framework.State, tuning *framework.Tuning, gradient 
 	}
 }
 
+// relength scales the trajectory's length so that the slowest coordinate makes a quarter turn in a step, going by its
+// lag-one autocorrelation. Going further would improve means only at the cost of variances.
+func (w *window) relength(tuning *framework.Tuning) {
+	if len(w.Jumps) == 0 {
+		return
+	}
+	turn := math.Pi
+	for i, jumps := range w.Jumps {
+		correlation := 1 - jumps/(2*w.Draws.Squares[i][i])
+		if !(correlation < 1) { // it never moved
+			return
+		}
+		turn = min(turn, math.Acos(max(correlation, -1)))
+	}
+	// The least of several noisy angles is low, which errs towards long trajectories.
+	tuning.Length = min(max(cmp.Or(tuning.Length, dynamics.MaxLength)*dynamics.MaxAngle/turn, dynamics.MaxAngle), dynamics.MaxLength)
+}
+
 // retune replaces the tuning's Gaussian, or leaves it if the window's draws are degenerate.
 //
 // With gradients the new covariance Σ solves Σ·Cov(slopes)·Σ = Cov(draws), which minimises the Fisher divergence to
 // the target (Seyboldt, Carlson and Carpenter), and is exact for a Gaussian after as many draws as dimensions.
 func (w *window) retune(tuning *framework.Tuning) {
 	rank := len(tuning.Centre)
-	if rank == 0 || w.Draws.Count < 2 || w.Jumps == 0 {
+	if w.Draws.Count < 2 || floats.Sum(w.Jumps) == 0 {
 		return
 	}
 	// A chain whose steps are short has about this many independent draws.
-	effective := min(float64(w.Draws.Count), w.Jumps/float64(2*rank))
+	effective := min(float64(w.Draws.Count), floats.Sum(w.Jumps)/float64(2*rank))
 	centre := w.Draws.Mean
 	var covariance *mat.Dense
 	if w.Slopes.Count == 0 {

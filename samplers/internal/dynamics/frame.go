@@ -17,6 +17,10 @@ import (
 // MaxAngle is the largest useful step: a quarter turn gives an independent draw from the Gaussian.
 const MaxAngle = math.Pi / 2
 
+// MaxLength is the longest useful trajectory. A half turn would only mirror the state; somewhat less gives skewed
+// directions, which turn more slowly, time to cross, and still lets the others' variances mix.
+const MaxLength = 2.7
+
 // Slope sets dst to the gradient of the potential η + ½‖w‖² with respect to q.
 func Slope(dst []float64, state *framework.State, tuning *framework.Tuning) {
 	clear(dst)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/experiment"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/script"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/version"
 )
 
 // The exit codes.
@@ -59,6 +60,7 @@ func newRoot() *cobra.Command {
 
 Exit codes: 0 done (read the summary for warnings), 1 error, 2 wrong usage, 3 a model failed its check,
 130 interrupted after saving.`,
+		Version:       version.String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}

@@ -141,7 +141,7 @@ func (r Run) judgeApproximation(f *findings) {
 	case r.Correction != "" && a.Reliable:
 		f.add(Good, "", "%s is off, but importance weights correct it (%s).", what, figures)
 	case advice == estimate.LowerThreshold && !r.Laplace:
-		f.add(Warning, "Lower the threshold (tau_loc and tau_g), or use exact = true.",
+		f.add(Warning, "Lower the threshold (tau_loc and tau_g), build the subspace with conditional = true, or use exact = true.",
 			"%s is somewhat off the true posterior (%s).", what, figures)
 	default:
 		f.add(Warning, "Its bias is not in the error bars. Use exact = true to remove it.",

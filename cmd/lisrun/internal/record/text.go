@@ -41,7 +41,11 @@ func (s *Summary) Write(w io.Writer, dir string) error {
 		label := map[Level]string{Good: "ok     ", Note: "note   ", Warning: "WARNING"}[f.Level]
 		line("%s %s", label, strings.NewReplacer("\n", "\n          ", "\t", "  ").Replace(f.String()))
 	}
-	line("\nResults are in %s", dir)
+	if s.Status == Interrupted {
+		line("\nThe run is saved in %s", dir)
+	} else {
+		line("\nResults are in %s; open report.html there", dir)
+	}
 	if err != nil {
 		return err
 	}
