@@ -2,7 +2,7 @@
 local lis = require "lis"
 
 -- The columns are frequency (Hz), apparent resistivity (ohm m), its error, phase (degrees) and its error.
--- The file here is synthetic: 200 ohm m down to 80 m, 5 to 400 m, 800 to 20 km, and 100 below.
+-- The file here is synthetic: 100 ohm m, dipping smoothly to 5 at a depth of 200 m and rising to 1000 at 5 km.
 local obs = lis.read(lis.param("data", "sounding.csv"))
 local frequency, resistivity, phase = obs[1], obs[2], obs[4]
 assert(resistivity:min() > 0, "apparent resistivities must be positive")

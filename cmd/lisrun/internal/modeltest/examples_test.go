@@ -115,9 +115,9 @@ func runSounding(t *testing.T, settings ...string) (dir string) {
 
 func TestMagnetotelluricFindsTheSyntheticConductor(t *testing.T) {
 	t.Parallel()
-	// Of 30 layers, the seventh holds 200 m, in the conductor of 5 ohm m, and the sixteenth 4 km, in rock of 800.
+	// Of 30 layers, the seventh holds 200 m, in the conductor of 5 ohm m, and the sixteenth 4 km, in rock of 900.
 	mean := column("mean", runSounding(t), "out/estimate-2/estimates.csv")
-	if !(math.Abs(mean[6]-math.Log10(5)) < 0.5 && mean[15] > 2) {
+	if !(math.Abs(mean[6]-math.Log10(5)) < 0.5 && math.Abs(mean[15]-math.Log10(900)) < 0.5) {
 		t.Errorf("log10 resistivity is %.2f in the conductor and %.2f below it", mean[6], mean[15])
 	}
 }
