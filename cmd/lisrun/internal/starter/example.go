@@ -3,7 +3,6 @@ package starter
 import (
 	"io/fs"
 	"path"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -15,10 +14,7 @@ import (
 type Example struct {
 	Name        string
 	Description string // the script's first line
-	campaign    bool
 }
-
-var declaresCampaign = regexp.MustCompile(`(?m)^[^-\n]*\blis\.campaign\b`)
 
 // Examples lists the examples by name.
 func Examples() []Example {
@@ -28,7 +24,7 @@ func Examples() []Example {
 		name := folder.Name()
 		if script, err := fs.ReadFile(lisrun.Files(), path.Join("scripts", name, name+".lua")); err == nil {
 			first, _, _ := strings.Cut(string(script), "\n")
-			examples = append(examples, Example{name, strings.TrimLeft(first, "- "), declaresCampaign.Match(script)})
+			examples = append(examples, Example{name, strings.TrimLeft(first, "- ")})
 		}
 	}
 	return examples
@@ -53,9 +49,5 @@ func (e Example) Write(dir, annotations string) (command string, err error) {
 	if err != nil {
 		return "", err
 	}
-	command = "lisrun run "
-	if e.campaign {
-		command = "lisrun campaign "
-	}
-	return command + shellPath(dir, e.Name+".lua"), files.create(dir, annotations)
+	return "lisrun run " + shellPath(dir, e.Name+".lua"), files.create(dir, annotations)
 }
