@@ -67,9 +67,13 @@ func (t *table) figures() (figures []figure.Figure) {
 	return figures
 }
 
-// compares reports whether a panel has more than one point.
+// compares reports whether a panel has any difference to show.
 func compares(panel figure.Panel) bool {
-	return len(panel.Series) > 1 || len(panel.Series) == 1 && len(panel.Series[0].X) > 1
+	var values []float64
+	for _, series := range panel.Series {
+		values = append(values, series.Y...)
+	}
+	return len(slices.Compact(values)) > 1
 }
 
 func (t *table) varied(k kind) []*column {

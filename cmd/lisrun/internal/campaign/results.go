@@ -75,7 +75,7 @@ func (f *Folder) table() (*table, error) {
 }
 
 func (f *Folder) print(stdout io.Writer, t *table) error {
-	header, rows := t.brief()
+	header, rows := t.brief(ofState, ofRecord)
 	var text bytes.Buffer
 	fmt.Fprintf(&text, "\n%s, %s\n\n", oneLine(f.Title), tally(t.outcomes))
 	aligned := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
@@ -119,12 +119,8 @@ func (f *Folder) write(t *table) error {
 }
 
 func (f *Folder) caseSection(t *table) report.Section {
-	cases, common := report.Table{}, report.Table{Caption: "The same in every case"}
-	cases.Header, cases.Rows = t.brief()
-	if len(cases.Rows) > pageRows {
-		cases.Rows, cases.Caption = cases.Rows[:pageRows], fmt.Sprintf("The first %d cases", pageRows)
-	}
-	for _, o := range t.outcomes[:len(cases.Rows)] {
+	var links []string
+	for _, o := range t.outcomes[:min(len(t.outcomes), pageRows)] {
 		link := ""
 		for _, name := range []string{outputName, report.Name} {
 			candidate := path.Join(casesName, strconv.Itoa(o.number), name)
@@ -132,14 +128,22 @@ func (f *Folder) caseSection(t *table) report.Section {
 				link = candidate
 			}
 		}
-		cases.Links = append(cases.Links, link)
+		links = append(links, link)
 	}
+	part := func(caption string, first, last kind) report.Table {
+		header, rows := t.brief(first, last)
+		if len(rows) > pageRows {
+			caption += fmt.Sprintf(", of the first %d cases", pageRows)
+		}
+		return report.Table{Caption: caption, Header: header, Rows: rows[:len(links)], Links: links}
+	}
+	common := report.Table{Caption: "The same in every case"}
 	for _, c := range t.columns {
 		if (c.kind == ofParameter || c.kind == ofSeed) && !c.brief {
 			common.Rows = append(common.Rows, []string{c.name, c.shown(0)})
 		}
 	}
-	return report.Section{Title: "Cases", Tables: []report.Table{cases, common},
+	return report.Section{Title: "Cases", Tables: []report.Table{part("Verdicts", ofState, ofQuality), part("Costs and results", ofCost, ofRecord), common},
 		Text: "`results.csv` has more columns. Case N is the run folder `cases/N`, and `lisrun report` draws its own page."}
 }
 

@@ -67,9 +67,10 @@ func newTable(names []string, outcomes []outcome) *table {
 		}
 		t.set(row, "seed", float64(o.Seed), style{kind: ofSeed})
 		t.set(row, "status", string(o.state), style{kind: ofState, brief: true})
-		if o.state == finished {
+		switch o.state {
+		case finished:
 			t.addResults(row, o.summary)
-		} else if o.state == failed {
+		case failed:
 			t.set(row, "error", o.summary.Error, style{kind: ofError})
 		}
 	}
@@ -270,11 +271,11 @@ func (c *column) numbers() []float64 {
 	return numbers
 }
 
-// brief is the header and rows for reading.
-func (t *table) brief() (header []string, rows [][]string) {
+// brief is the header and rows for reading: what each case is, and its columns of a range of kinds.
+func (t *table) brief(first, last kind) (header []string, rows [][]string) {
 	rows = make([][]string, len(t.outcomes))
 	for _, c := range t.columns {
-		if c.brief {
+		if c.brief && (c.kind <= ofSeed || first <= c.kind && c.kind <= last) {
 			header = append(header, oneLine(c.name))
 			for row := range rows {
 				rows[row] = append(rows[row], c.shown(row))
