@@ -20,9 +20,20 @@ func TestPriorSpectrum(t *testing.T) {
 	near(t, "the smoother kernel's first eigenvalue", spectra[1].Y[0], 94.742749338, 1e-6)
 }
 
+const coarseCells = 60 * 20
+
+// rms is the root mean square of f over the cells of the coarse mesh.
+func rms(f func(i int) float64) float64 {
+	sum := 0.0
+	for i := range coarseCells {
+		sum += f(i) * f(i)
+	}
+	return math.Sqrt(sum / coarseCells)
+}
+
 // coarsen averages blocks of 2×2 cells of a field on 120×40.
 func coarsen(fine []float64) []float64 {
-	coarse := make([]float64, 60*20)
+	coarse := make([]float64, coarseCells)
 	for i, value := range fine {
 		coarse[i/120/2*60+i%120/2] += value / 4
 	}
@@ -50,16 +61,16 @@ func TestSubspaceAgainstFullSpace(t *testing.T) {
 	for name, fine := range reference {
 		reference[name] = coarsen(fine)
 	}
-	reduced, full, n := r.estimates("estimate"), r.estimates("estimate-2"), 60*20
+	reduced, full := r.estimates("estimate"), r.estimates("estimate-2")
 
 	// The data moves the means by 0.15 sd (rms), so half of that tells the posterior from the prior.
-	near(t, "the subspace's means against the reference, in sds", rms(n, func(i int) float64 {
+	near(t, "the subspace's means against the reference, in sds", rms(func(i int) float64 {
 		return (reduced["mean"][i] - reference["lis_mean"][i]) / reference["lis_sd"][i]
 	}), 0, 0.075)
-	near(t, "the subspace's sds against the reference, relatively", rms(n, func(i int) float64 {
+	near(t, "the subspace's sds against the reference, relatively", rms(func(i int) float64 {
 		return reduced["sd"][i]/reference["lis_sd"][i] - 1
 	}), 0, 0.02)
-	near(t, "the full space's means against the reference, in standard errors", rms(n, func(i int) float64 {
+	near(t, "the full space's means against the reference, in standard errors", rms(func(i int) float64 {
 		return (full["mean"][i] - reference["mean"][i]) / math.Hypot(full["mcse"][i], reference["mcse_mean"][i])
 	}), 1, 0.6)
 
@@ -73,7 +84,7 @@ func TestSubspaceAgainstFullSpace(t *testing.T) {
 	}
 	r.panels("means", 2)
 	v := r.panels("variances", 4)
-	near(t, "the two parts of the variance less their sum", rms(n, func(i int) float64 {
+	near(t, "the two parts of the variance less their sum", rms(func(i int) float64 {
 		return v[0].Map.Values[i] + v[1].Map.Values[i] - v[2].Map.Values[i]
 	}), 0, 1e-9)
 }
@@ -95,5 +106,5 @@ func TestSensorStudy(t *testing.T) {
 
 func TestSensorStudyWithAllGrids(t *testing.T) {
 	fullSize(t)
-	expectSensorDimensions(run(t, "elliptic/sensors.lua"), map[int]float64{32: 23, 98: 34, 338: 53, 1250: 84})
+	expectSensorDimensions(run(t, "elliptic/sensors.lua", "iterations=12"), map[int]float64{32: 23, 98: 34, 338: 53, 1250: 84})
 }

@@ -115,15 +115,6 @@ func near(t *testing.T, what string, got, want, tolerance float64) {
 	}
 }
 
-// rms is the root mean square of f(0) … f(n−1).
-func rms(n int, f func(i int) float64) float64 {
-	sum := 0.0
-	for i := range n {
-		sum += f(i) * f(i)
-	}
-	return math.Sqrt(sum / float64(n))
-}
-
 func cosine(a, b []float64) float64 { return floats.Dot(a, b) / floats.Norm(a, 2) / floats.Norm(b, 2) }
 
 // Each example's folder is copied alone, so both hold this module.
