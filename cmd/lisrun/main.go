@@ -7,4 +7,7 @@ import (
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/cli"
 )
 
-func main() { os.Exit(cli.Main(os.Args[1:], os.Stdout, os.Stderr)) }
+func main() {
+	cli.PaceCollector()
+	os.Exit(cli.Main(os.Args[1:], os.Stdout, os.Stderr))
+}

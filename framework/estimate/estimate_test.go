@@ -85,15 +85,17 @@ func TestEstimatesAreRightAndTheirErrorsHonest(t *testing.T) {
 	for name, way := range map[string]struct {
 		space     chain.Space
 		estimator estimate.Estimator
+		sampler   framework.Sampler
 	}{
-		"rao-blackwell": {whole.Reduced(l.Prior), estimate.RaoBlackwell},
-		"plain":         {whole.Reduced(l.Prior), estimate.Plain},
-		"importance":    {partial.Reduced(l.Prior), estimate.Importance},
-		"exact":         {partial.Full(l.Prior), estimate.Plain},
+		"rao-blackwell": {whole.Reduced(l.Prior), estimate.RaoBlackwell, mala.New()},
+		"plain":         {whole.Reduced(l.Prior), estimate.Plain, mala.New()},
+		"importance":    {partial.Reduced(l.Prior), estimate.Importance, mala.New()},
+		"exact":         {partial.Full(l.Prior), estimate.Plain, mala.New()},
+		"exact by hmc":  {partial.Full(l.Prior), estimate.Plain, hmc.New()},
 	} {
 		scores, sds := map[string][]float64{}, map[string]float64{}
 		for seed := range uint64(seeds) {
-			e := toy.Must(sample(t, post, way.space, mala.New(), 500, seed).Estimate(t.Context(), way.estimator, chain.NewSeed(seed)))
+			e := toy.Must(sample(t, post, way.space, way.sampler, 500, seed).Estimate(t.Context(), way.estimator, chain.NewSeed(seed)))
 			column, mcse := e.Covariance([]float64{0, 0, 1, 0, 0, 0})
 			scores["mean"] = append(scores["mean"], (e.Mean[1]-mean[1])/e.MCSE[1])
 			scores["sd"] = append(scores["sd"], (e.SD[1]-math.Sqrt(covariance.At(1, 1)))/e.SDMCSE[1])

@@ -124,7 +124,7 @@ func (p *Problem) Sample(ctx context.Context, o Sampling) (_ *Run, err error) {
 	if s.Parts > 0 {
 		settings.Only = func(index int) bool { return index%s.Parts == s.Part }
 	}
-	key = store.NewKey(key, s.Folder.Seed, name, o.Sampler.Key, description.Acceptance, o.Chains, o.Warmup, o.Draws, o.MaxDraws,
+	key = store.NewKey(key, s.Folder.Seed, name, o.Sampler.Key, o.Chains, o.Warmup, o.Draws, o.MaxDraws,
 		settings.Marginal, o.KeepFields)
 	stage, err := s.stages.Open(ctx, "run", key, s.Parts > 0)
 	if err != nil {

@@ -3,6 +3,7 @@
 package experiment
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -136,12 +137,11 @@ func (s *Session) Finish(ctx context.Context, outcome error) (*record.Summary, e
 			errs = append(errs, run.writeDraws())
 		}
 	}
-	summary.Seconds = time.Since(s.began).Seconds()
-	errs = append(errs, record.SaveFigures(s.Folder.Dir, s.figures), summary.Save(s.Folder.Dir))
-	if outcome != nil {
-		return summary, outcome
+	if err := errors.Join(append(errs, record.SaveFigures(s.Folder.Dir, s.figures))...); err != nil && outcome == nil {
+		outcome, summary.Status, summary.Error = err, record.Failed, err.Error()
 	}
-	return summary, errors.Join(errs...)
+	summary.Seconds = time.Since(s.began).Seconds()
+	return summary, cmp.Or(outcome, summary.Save(s.Folder.Dir))
 }
 
 // closing closes c when the function that deferred it returns, and reports a failure if there was none before.

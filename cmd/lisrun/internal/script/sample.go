@@ -70,6 +70,7 @@ func sample(c *call, p *experiment.Problem) lua.LValue {
 	s := experiment.Sampling{Sampler: chooseSampler(o.get("sampler").or("default"), p)}
 	if acceptance := o.get("acceptance"); acceptance.given() {
 		s.Sampler.Sampler = adapt.Aiming(s.Sampler.Sampler, acceptance.fraction())
+		s.Sampler.Key = store.NewKey(s.Sampler.Key, acceptance.fraction())
 	}
 	if subspace := o.get("subspace"); subspace.given() {
 		s.Subspace = instance[*experiment.Subspace](subspace, "a subspace from post:subspace")
