@@ -68,8 +68,11 @@ func (w *window) add(state *framework.State, tuning *framework.Tuning, gradient 
 	}
 }
 
-// relength scales the trajectory's length so that the slowest coordinate makes a quarter turn in a step, going by its
-// lag-one autocorrelation. Going further would improve means only at the cost of variances.
+// A little over a quarter turn nearly doubles the effective draws of a mean, and takes a fifth from a variance's.
+const goalTurn = 1.9
+
+// relength scales the trajectory's length so that the slowest coordinate makes that turn in a step, going by its
+// lag-one autocorrelation.
 func (w *window) relength(tuning *framework.Tuning) {
 	if len(w.Jumps) == 0 {
 		return
@@ -83,13 +86,13 @@ func (w *window) relength(tuning *framework.Tuning) {
 		turn = min(turn, math.Acos(max(correlation, -1)))
 	}
 	// The least of several noisy angles is low, which errs towards long trajectories.
-	tuning.Length = min(max(cmp.Or(tuning.Length, dynamics.MaxLength)*dynamics.MaxAngle/turn, dynamics.MaxAngle), dynamics.MaxLength)
+	tuning.Length = min(max(cmp.Or(tuning.Length, dynamics.MaxLength)*goalTurn/turn, dynamics.MaxAngle), dynamics.MaxLength)
 }
 
 // retune replaces the tuning's Gaussian, or leaves it if the window's draws are degenerate.
 //
-// With gradients the new covariance Σ solves Σ·Cov(slopes)·Σ = Cov(draws), which minimises the Fisher divergence to
-// the target (Seyboldt, Carlson and Carpenter), and is exact for a Gaussian after as many draws as dimensions.
+// With gradients the new covariance lies between that of the draws and the inverse of that of the slopes. The two
+// agree for a Gaussian, where their errors largely cancel; elsewhere the first is wide and the second narrow.
 func (w *window) retune(tuning *framework.Tuning) {
 	rank := len(tuning.Centre)
 	if w.Draws.Count < 2 || floats.Sum(w.Jumps) == 0 {
@@ -105,7 +108,7 @@ func (w *window) retune(tuning *framework.Tuning) {
 		linalg.Sum(centre, effective/(effective+4), centre, 0, centre)
 	} else {
 		shrinkage := 1 / (1 + effective)
-		if covariance = geometricMean(w.Draws.covariance(shrinkage), w.Slopes.covariance(shrinkage)); covariance == nil {
+		if covariance = between(w.Draws.covariance(shrinkage), w.Slopes.covariance(shrinkage)); covariance == nil {
 			return
 		}
 		for i := range centre {
@@ -128,15 +131,19 @@ func (w *window) retune(tuning *framework.Tuning) {
 	tuning.Centre, tuning.Scale = placed, scale
 }
 
-// geometricMean is a^½ (a^½·b·a^½)^−½ a^½, the geometric mean of a and b⁻¹, or nil if they are not positive definite.
-func geometricMean(a, b *mat.Dense) *mat.Dense {
+// slopeWeight of ½ would minimise the Fisher divergence to the target. Leaning to the draws speeds up skewed directions.
+const slopeWeight = 0.4
+
+// between is the weighted geometric mean of a and b⁻¹, a^½ (a^½·b·a^½)^−weight a^½, or nil if they are not positive
+// definite.
+func between(a, b *mat.Dense) *mat.Dense {
 	root := power(a, 0.5)
 	if root == nil {
 		return nil
 	}
 	var product mat.Dense
 	product.Product(root, b, root)
-	inner := power(&product, -0.5)
+	inner := power(&product, -slopeWeight)
 	if inner == nil {
 		return nil
 	}

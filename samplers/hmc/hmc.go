@@ -16,7 +16,7 @@ import (
 
 const (
 	// This share of trajectories is short and fine, to leave places from which every long one fails.
-	cautious = 0.05
+	cautious = 0.02
 	maxLeaps = 1024
 )
 
