@@ -117,7 +117,9 @@ func TestThePosterior(t *testing.T) {
 
 func checkExact(t *testing.T, run *estimate.Run) {
 	want, e := table("posterior_120x40.csv"), toy.Must(run.Estimate(t.Context(), estimate.Plain, chain.NewSeed(1)))
-	means := rms(4800, func(i int) float64 { return (e.Mean[i] - want["mean"][i]) / math.Hypot(e.MCSE[i], want["mcse_mean"][i]) })
+	means := rms(4800, func(i int) float64 {
+		return (e.Mean[i] - want["mean"][i]) / math.Hypot(e.MCSE[i], want["mcse_mean"][i])
+	})
 	// The reference gives no error for its sds; that of its means is about as large.
 	sds := rms(4800, func(i int) float64 { return (e.SD[i] - want["sd"][i]) / math.Hypot(e.SDMCSE[i], want["mcse_mean"][i]) })
 	if t.Logf("exact: means off by %.2f and sds by %.2f standard errors (rms)", means, sds); !(means < 1.25 && sds < 1.25) {
