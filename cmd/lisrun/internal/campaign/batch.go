@@ -12,6 +12,7 @@ import (
 	"unicode"
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/script"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
 )
 
 // arrayLimit keeps a job array's indices within Slurm's default MaxArraySize.
@@ -36,7 +37,6 @@ var (
 	timeLimit  = regexp.MustCompile(`^(?:(\d{1,4})-)?(\d{1,7})(?::(\d{1,2}))?(?::(\d{1,2}))?$`)
 	memorySize = regexp.MustCompile(`(?i)^\d+([KMGT]B?)?$`)
 	longOption = regexp.MustCompile(`^--[a-z][a-z-]*(=|$)`)
-	bareWord   = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
 	// The campaign finds, restarts and logs its tasks through these.
 	ownOptions = []string{"--array", "--job-name", "--output", "--signal", "--wrap"}
 )
@@ -116,25 +116,18 @@ func (b batch) script() (string, error) {
 		cases, parts = append(cases, strconv.Itoa(t.Case)), append(parts, strconv.Itoa(t.Part))
 	}
 	lines = append(lines, "cases=("+strings.Join(cases, " ")+")")
-	command := fmt.Sprintf("exec %s %s --jobs %d --checkpoint-every %s", quoteShell(b.program), TaskCommand, b.Cores, b.checkpoint)
+	command := fmt.Sprintf("exec %s %s --jobs %d --checkpoint-every %s", words.QuoteShell(b.program), TaskCommand, b.Cores, b.checkpoint)
 	if b.Split > 1 {
 		lines = append(lines, "parts=("+strings.Join(parts, " ")+")")
 		command += fmt.Sprintf(` --parts %d --part "${parts[SLURM_ARRAY_TASK_ID]}"`, b.Split)
 	}
-	command += " " + quoteShell(filepath.Join(b.dir, casesName)) + `/"${cases[SLURM_ARRAY_TASK_ID]}"`
+	command += " " + words.QuoteShell(filepath.Join(b.dir, casesName)) + `/"${cases[SLURM_ARRAY_TASK_ID]}"`
 	return strings.Join(append(lines, command, ""), "\n"), nil
 }
 
 func quoteDirective(text string) string {
-	if bareWord.MatchString(text) {
+	if words.IsBare(text) {
 		return text
 	}
 	return `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(text) + `"`
-}
-
-func quoteShell(text string) string {
-	if bareWord.MatchString(text) {
-		return text
-	}
-	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }

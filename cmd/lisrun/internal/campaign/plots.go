@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/figure"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
 )
 
 const (
@@ -46,7 +47,7 @@ func (t *table) figures() (figures []figure.Figure) {
 		if i > 0 && (!along.isScale() || len(along.levels()) < 3 || determines(axes[0], along)) {
 			continue
 		}
-		c, f := t.compare(along, varied), figure.Figure{Title: "Results against " + oneLine(along.name)}
+		c, f := t.compare(along, varied), figure.Figure{Title: "Results against " + words.OneLine(along.name)}
 		for _, k := range []kind{ofRecord, ofQuality, ofQuantity, ofCost} {
 			for _, y := range t.columns {
 				if y.kind != k || y.axis == "" || len(f.Panels) == maxPanels {
@@ -147,7 +148,7 @@ func (t *table) groupBy(parameters []*column) (groups []group) {
 }
 
 func (c comparison) panel(y *column) figure.Panel {
-	panel := figure.Panel{Title: oneLine(y.axis), XLabel: oneLine(c.along.name), XTicks: c.ticks, LogX: c.ticks == nil && spansDecades(c.x, 10)}
+	panel := figure.Panel{Title: words.OneLine(y.axis), XLabel: words.OneLine(c.along.name), XTicks: c.ticks, LogX: c.ticks == nil && spansDecades(c.x, 10)}
 	values := y.numbers()
 	if values == nil {
 		return panel
@@ -250,9 +251,9 @@ func (t *table) spectra(varied []*column) figure.Panel {
 
 // label names a case by some of its parameters.
 func label(parameters []*column, row int) string {
-	var words []string
+	var parts []string
 	for _, p := range parameters {
-		words = append(words, oneLine(p.name)+" = "+p.shown(row))
+		parts = append(parts, words.OneLine(p.name)+" = "+p.shown(row))
 	}
-	return strings.Join(words, ", ")
+	return strings.Join(parts, ", ")
 }

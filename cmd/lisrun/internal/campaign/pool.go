@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/experiment"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
 )
 
 // RunPool runs the missing cases on this machine, each in its own process, settings.Jobs at a time. It returns an
@@ -51,7 +52,7 @@ func (f *Folder) RunPool(ctx context.Context, settings experiment.Settings) erro
 				if ctx.Err() != nil {
 					return
 				} else if err != nil {
-					settings.Display.Printf("case %d failed: %s", todo[i].number, oneLine(err.Error()))
+					settings.Display.Printf("case %d failed: %s", todo[i].number, words.OneLine(err.Error()))
 				}
 				bar.Set(len(outcomes)-len(todo)+int(ended.Add(1)), "")
 			}

@@ -15,6 +15,7 @@ import (
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/record"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/report"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
 )
 
 const (
@@ -77,7 +78,7 @@ func (f *Folder) table() (*table, error) {
 func (f *Folder) print(stdout io.Writer, t *table) error {
 	header, rows := t.brief(ofState, ofRecord)
 	var text bytes.Buffer
-	fmt.Fprintf(&text, "\n%s, %s\n\n", oneLine(f.Title), tally(t.outcomes))
+	fmt.Fprintf(&text, "\n%s, %s\n\n", words.OneLine(f.Title), tally(t.outcomes))
 	aligned := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	for _, row := range append([][]string{header}, rows[:min(len(rows), terminalRows)]...) {
 		if _, err := fmt.Fprintln(aligned, strings.Join(row, "\t")); err != nil {
@@ -92,8 +93,7 @@ func (f *Folder) print(stdout io.Writer, t *table) error {
 	}
 	text.WriteString("\n")
 	for _, finding := range t.findings() {
-		level := map[record.Level]string{record.Good: "ok     ", record.Note: "note   ", record.Warning: "WARNING"}[finding.Level]
-		fmt.Fprintln(&text, level, oneLine(finding.String()))
+		fmt.Fprintln(&text, finding.Level.Label(), words.OneLine(finding.String()))
 	}
 	_, err := stdout.Write(text.Bytes())
 	return err
@@ -237,12 +237,12 @@ func listCases(numbers []int) string {
 	if len(numbers) == 1 {
 		return fmt.Sprint("case ", numbers[0])
 	}
-	var words []string
+	var parts []string
 	for _, number := range numbers[:min(len(numbers), listedCases)] {
-		words = append(words, strconv.Itoa(number))
+		parts = append(parts, strconv.Itoa(number))
 	}
 	if len(numbers) > listedCases {
-		words = append(words, fmt.Sprint(len(numbers)-listedCases, " more"))
+		parts = append(parts, fmt.Sprint(len(numbers)-listedCases, " more"))
 	}
-	return "cases " + strings.Join(words[:len(words)-1], ", ") + " and " + words[len(words)-1]
+	return "cases " + strings.Join(parts[:len(parts)-1], ", ") + " and " + parts[len(parts)-1]
 }

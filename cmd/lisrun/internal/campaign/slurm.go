@@ -20,6 +20,7 @@ import (
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/progress"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/script"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
 )
 
 const (
@@ -45,7 +46,7 @@ func (f *Folder) Submit(resources script.Resources, settings experiment.Settings
 			tasks = append(tasks, task{o.number, part})
 		}
 	}
-	settings.Display.Printf("%s; %s for Slurm", tally(outcomes), plural(len(tasks), "task"))
+	settings.Display.Printf("%s; %s for Slurm", tally(outcomes), words.Plural(len(tasks), "task"))
 	b := batch{Resources: resources, checkpoint: settings.Checkpoint}
 	if b.program, err = os.Executable(); err != nil {
 		return err
@@ -57,7 +58,7 @@ func (f *Folder) Submit(resources script.Resources, settings experiment.Settings
 		if err == nil && !printOnly {
 			text, err = slurm("sbatch", "--parsable", path)
 			id, _, _ := strings.Cut(strings.TrimSpace(text), ";")
-			text = fmt.Sprintf("Submitted job %s with %s.\n", id, plural(len(b.tasks), "task"))
+			text = fmt.Sprintf("Submitted job %s with %s.\n", id, words.Plural(len(b.tasks), "task"))
 		}
 		if err != nil {
 			return err
@@ -66,7 +67,7 @@ func (f *Folder) Submit(resources script.Resources, settings experiment.Settings
 			return err
 		}
 		if printOnly {
-			settings.Display.Printf("not submitted; to submit it: sbatch %s", quoteShell(path))
+			settings.Display.Printf("not submitted; to submit it: sbatch %s", words.QuoteShell(path))
 		}
 	}
 	return nil

@@ -11,6 +11,7 @@ import (
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/record"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/script"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
 )
 
 type state string
@@ -98,12 +99,5 @@ func tally(outcomes []outcome) string {
 			parts = append(parts, fmt.Sprintf("%d %s", counts[s], s))
 		}
 	}
-	return plural(len(outcomes), "case") + ": " + strings.Join(parts, ", ")
-}
-
-func plural(count int, noun string) string {
-	if count == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", count, noun)
+	return words.Plural(len(outcomes), "case") + ": " + strings.Join(parts, ", ")
 }

@@ -6,11 +6,11 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/files"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/record"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
 	"github.com/lisrun/lisrun/framework/estimate"
 )
 
@@ -237,7 +237,7 @@ func (c *column) shown(row int) string {
 	case isNumber && c.digits > 0:
 		return strconv.FormatFloat(v, 'g', c.digits, 64)
 	}
-	text := oneLine(c.text(row))
+	text := words.OneLine(c.text(row))
 	if _, isList := c.values[row].([]any); isList {
 		return text[1 : len(text)-1] // as --set takes it
 	}
@@ -276,7 +276,7 @@ func (t *table) brief(first, last kind) (header []string, rows [][]string) {
 	rows = make([][]string, len(t.outcomes))
 	for _, c := range t.columns {
 		if c.brief && (c.kind <= ofSeed || first <= c.kind && c.kind <= last) {
-			header = append(header, oneLine(c.name))
+			header = append(header, words.OneLine(c.name))
 			for row := range rows {
 				rows[row] = append(rows[row], c.shown(row))
 			}
@@ -295,14 +295,4 @@ func (t *table) writeCSV(path string) error {
 		}
 	}
 	return files.WriteCSV(path, columns)
-}
-
-// oneLine keeps a user's text from moving the cursor or breaking a table.
-func oneLine(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return ' '
-		}
-		return r
-	}, text)
 }

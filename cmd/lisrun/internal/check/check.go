@@ -13,14 +13,8 @@ import (
 )
 
 // Model tests an evaluator at the given points, in the model's own variables. The scale is a typical size of change
-// in each unknown.
-func Model(evaluator framework.Evaluator, description framework.Description, points [][]float64, scale []float64, rng *rand.Rand) Report {
-	return Observed(evaluator, description, nil, points, scale, rng)
-}
-
-// Observed is [Model] for a caller that has the evaluator's observations, which let it compare the Gauss-Newton
-// product of a nonlinear model with JᵀΓ⁻¹J.
-func Observed(evaluator framework.Evaluator, description framework.Description, obs *framework.Observations,
+// in each unknown. The observations, which may be nil, let it compare a Gauss-Newton product with JᵀΓ⁻¹J.
+func Model(evaluator framework.Evaluator, description framework.Description, obs *framework.Observations,
 	points [][]float64, scale []float64, rng *rand.Rand) Report {
 	c := &checker{model: evaluator, description: description, obs: obs, can: evaluator.Capabilities(), rng: rng}
 	evaluation := c.begin(points, scale)

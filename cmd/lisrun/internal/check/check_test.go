@@ -99,7 +99,7 @@ func (m *smooth) bound() framework.Evaluator {
 func (m *smooth) check(evaluator framework.Evaluator) Report {
 	random := (&checker{rng: m.rng}).random
 	points := [][]float64{step(m.centre, 1, random(m.scale)), step(m.centre, 1, random(m.scale))}
-	return Observed(evaluator, m.Describe(), m.obs, points, m.scale, m.rng)
+	return Model(evaluator, m.Describe(), m.obs, points, m.scale, m.rng)
 }
 
 // altered has a likelihood that differs from that of its forward map.
@@ -169,7 +169,7 @@ func TestAPoorScaleFailsNoRightModel(t *testing.T) {
 		if seed%10 == 0 {
 			point = m.centre // where the misfit and gradient are zero
 		}
-		want(t, Observed(m.bound(), m.Describe(), m.obs, [][]float64{point}, scale, m.rng), "")
+		want(t, Model(m.bound(), m.Describe(), m.obs, [][]float64{point}, scale, m.rng), "")
 	}
 }
 
@@ -186,7 +186,7 @@ func TestRoughModelsAreNotBlamed(t *testing.T) {
 	}
 	m := newSmooth(1, 3, 3, 0, 0.01)
 	m.afterForward = func(dst, x []float64) { dst[0] += 0.5 + max(0, x[1]-m.centre[1]) }
-	want(t, Model(m.bound(), m.Describe(), [][]float64{m.centre}, m.scale, m.rng), "")
+	want(t, Model(m.bound(), m.Describe(), nil, [][]float64{m.centre}, m.scale, m.rng), "")
 }
 
 func TestOnePercentInOneComponent(t *testing.T) {
@@ -300,7 +300,7 @@ func TestAModelWithItsOwnLikelihood(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		return Model(evaluator, b.Describe(), points, []float64{1, 0}, rand.New(rand.NewPCG(1, 2)))
+		return Model(evaluator, b.Describe(), nil, points, []float64{1, 0}, rand.New(rand.NewPCG(1, 2)))
 	}
 	want(t, run(1, []float64{5, 1}), "agrees with the Hessian")
 	want(t, run(2, []float64{5, 1}), "the Hessian of the quadratic misfit gives", "Gauss-Newton curvature")

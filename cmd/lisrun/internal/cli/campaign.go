@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 	"strings"
 
@@ -17,8 +16,6 @@ import (
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
 )
 
-func campaignCommands() []*cobra.Command { return []*cobra.Command{campaignCommand(), taskCommand()} }
-
 type campaignFlags struct {
 	inputs                                  inputFlags
 	work                                    workFlags
@@ -28,7 +25,7 @@ type campaignFlags struct {
 }
 
 func campaignCommand() *cobra.Command {
-	var f campaignFlags
+	f := campaignFlags{inputs: inputFlags{seed: 1}}
 	command := &cobra.Command{
 		Use:   "campaign SCRIPT",
 		Short: "Run many cases of an experiment, here or on Slurm, and compare them",
@@ -136,26 +133,16 @@ func (f *campaignFlags) run(command *cobra.Command, path string) (err error) {
 	return nil
 }
 
-func (f *campaignFlags) declare(command *cobra.Command, path string, settings experiment.Settings) (_ *script.Campaign, err error) {
-	parameters, err := f.inputs.parameters()
-	if err != nil {
-		return nil, err
-	}
-	scratch, err := os.MkdirTemp("", "lisrun-campaign-")
-	if err != nil {
-		return nil, err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(scratch)) }()
-	folder, err := store.Create(scratch, path, parameters, 1, "")
-	if err != nil {
-		return nil, err
-	}
+func (f *campaignFlags) declare(command *cobra.Command, path string, settings experiment.Settings) (plan *script.Campaign, err error) {
 	stdout := command.OutOrStdout()
 	if f.printOnly { // which leaves standard output to the batch script
 		stdout = command.ErrOrStderr()
 	}
-	plan, err := script.Declare(command.Context(), folder, settings, stdout)
-	if err = errors.Join(err, folder.Close()); err != nil {
+	err = f.inputs.inScratch(path, func(folder *store.Run) (err error) {
+		plan, err = script.Declare(command.Context(), folder, settings, stdout)
+		return err
+	})
+	if err != nil {
 		return nil, err
 	}
 	for name, override := range f.overrides(&plan.Slurm) {

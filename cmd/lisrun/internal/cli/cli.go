@@ -8,7 +8,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"slices"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -64,8 +63,8 @@ Exit codes: 0 done (read the summary for warnings), 1 error, 2 wrong usage, 3 a 
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(runCommand(), resumeCommand(), checkCommand())
-	root.AddCommand(slices.Concat(campaignCommands(), reportCommands(), starterCommands())...)
+	root.AddCommand(runCommand(), resumeCommand(), checkCommand(), campaignCommand(), taskCommand(), reportCommand(),
+		exampleCommand(), newModelCommand(), versionCommand())
 	return root
 }
 

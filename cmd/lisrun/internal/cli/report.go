@@ -4,18 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"runtime"
 
 	"github.com/spf13/cobra"
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/campaign"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/report"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
-	"github.com/lisrun/lisrun/cmd/lisrun/internal/version"
-	"github.com/lisrun/lisrun/framework/linalg"
 )
-
-func reportCommands() []*cobra.Command { return []*cobra.Command{reportCommand(), versionCommand()} }
 
 func reportCommand() *cobra.Command {
 	return &cobra.Command{
@@ -48,19 +43,4 @@ func rebuildReport(dir string) error {
 		return err
 	}
 	return errors.Join(report.WriteRun(dir), lock.Release())
-}
-
-func versionCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:               "version",
-		Short:             "Say which lisrun this is, and which vector instructions it uses here",
-		Example:           "  lisrun version",
-		Args:              cobra.NoArgs,
-		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: func(command *cobra.Command, _ []string) error {
-			_, err := fmt.Fprintf(command.OutOrStdout(), "lisrun %s (%s/%s, %s, %s)\n",
-				version.String(), runtime.GOOS, runtime.GOARCH, linalg.Instructions(), runtime.Version())
-			return err
-		},
-	}
 }

@@ -43,6 +43,24 @@ func (f *inputFlags) parameters() (map[string]string, error) {
 	return parameters, nil
 }
 
+// inScratch lends a script a run folder that is removed afterwards.
+func (f *inputFlags) inScratch(path string, use func(*store.Run) error) (err error) {
+	parameters, err := f.parameters()
+	if err != nil {
+		return err
+	}
+	scratch, err := os.MkdirTemp("", "lisrun-scratch-")
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(scratch)) }()
+	folder, err := store.Create(scratch, path, parameters, f.seed, "")
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(folder), folder.Close())
+}
+
 // workFlags decide only how the work is done.
 type workFlags struct {
 	jobs       int
@@ -162,22 +180,11 @@ func checkCommand() *cobra.Command {
 differences, the adjoint identity, the Gauss-Newton product and repeatability, and times the calls.`,
 		Example: "  lisrun check mymodel.lua",
 		Args:    cobra.ExactArgs(1),
-		RunE: func(command *cobra.Command, args []string) (err error) {
-			parameters, err := inputs.parameters()
-			if err != nil {
-				return err
-			}
-			scratch, err := os.MkdirTemp("", "lisrun-check-")
-			if err != nil {
-				return err
-			}
-			defer func() { err = errors.Join(err, os.RemoveAll(scratch)) }()
-			folder, err := store.Create(scratch, args[0], parameters, inputs.seed, "")
-			if err != nil {
-				return err
-			}
+		RunE: func(command *cobra.Command, args []string) error {
 			settings := experiment.Settings{Jobs: 1, Display: progress.New(command.ErrOrStderr())}
-			return errors.Join(script.Check(command.Context(), folder, settings, command.OutOrStdout()), folder.Close())
+			return inputs.inScratch(args[0], func(folder *store.Run) error {
+				return script.Check(command.Context(), folder, settings, command.OutOrStdout())
+			})
 		},
 	}
 	inputs.register(command)

@@ -12,8 +12,6 @@ import (
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/starter"
 )
 
-func starterCommands() []*cobra.Command { return []*cobra.Command{exampleCommand(), newModelCommand()} }
-
 func exampleCommand() *cobra.Command {
 	var out string
 	command := &cobra.Command{

@@ -19,6 +19,7 @@ import (
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/record"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/version"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/linalg"
 )
@@ -130,7 +131,7 @@ func (s *Session) Finish(ctx context.Context, outcome error) (*record.Summary, e
 		summary.Status, summary.Error = record.Failed, outcome.Error()
 	}
 	if summary.Restarts = int(s.restarts.Load()); summary.Restarts > 0 {
-		s.Find(record.Finding{Level: record.Note, Text: fmt.Sprintf("A plugin was restarted %d times, and the call repeated.", summary.Restarts), Advice: "Its output is in plugin.log."})
+		s.Find(record.Finding{Level: record.Note, Text: fmt.Sprintf("A plugin was restarted %s, and the call repeated.", words.Plural(summary.Restarts, "time")), Advice: "Its output is in plugin.log."})
 	}
 	if summary.Status != record.Interrupted { // there may be only seconds left, and resuming writes them
 		for _, run := range s.runs {

@@ -21,6 +21,8 @@ import (
 // OverMode stands beside the measures of package lis for the local subspace at the mode.
 const OverMode lis.Measure = "mode"
 
+var errOtherPrior = errors.New("the subspace was built under a different prior, and means nothing under this one")
+
 // Subspace is a subspace with where it came from.
 type Subspace struct {
 	*lis.Subspace
@@ -133,7 +135,7 @@ func (sub *Subspace) read(next func(any) error) error {
 		return fmt.Errorf("it holds no subspace: %w", err)
 	}
 	if p := sub.problem; !p.signature.matches(head.Prior, p.Prior().Variance()) {
-		return errors.New("the subspace was built under a different prior, and means nothing under this one")
+		return errOtherPrior
 	}
 	sub.Subspace, sub.about = &head.Subspace, head.About
 	sub.Vectors = nil
@@ -169,7 +171,7 @@ func (p *Problem) LoadSubspace(ctx context.Context, path string) (*Subspace, err
 // on returns the subspace for use with a problem, which may not be the one that built it.
 func (sub *Subspace) on(p *Problem, mode *Mode) (*lis.Subspace, error) {
 	if p != sub.problem && !p.signature.matches(sub.problem.signature, p.Prior().Variance()) {
-		return nil, errors.New("the subspace was built under a different prior, and means nothing under this one")
+		return nil, errOtherPrior
 	}
 	anchored := *sub.Subspace
 	anchored.Mode = mode.z

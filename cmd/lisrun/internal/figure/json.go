@@ -8,7 +8,7 @@ import (
 	"strconv"
 )
 
-// Numbers is a list whose NaN and ±Inf are the strings "NaN", "+Inf" and "-Inf" in JSON.
+// Numbers is a list that is stored as [Number] is.
 type Numbers []float64
 
 // MarshalJSON implements [json.Marshaler].
@@ -18,14 +18,14 @@ func (n Numbers) MarshalJSON() ([]byte, error) {
 		if i > 0 {
 			text = append(text, ',')
 		}
-		text = number(v).append(text)
+		text = Number(v).append(text)
 	}
 	return append(text, ']'), nil
 }
 
 // UnmarshalJSON implements [json.Unmarshaler].
 func (n *Numbers) UnmarshalJSON(text []byte) error {
-	var list []number
+	var list []Number
 	if err := json.Unmarshal(text, &list); err != nil {
 		return err
 	}
@@ -36,30 +36,33 @@ func (n *Numbers) UnmarshalJSON(text []byte) error {
 	return nil
 }
 
-type number float64
+// Number is a float whose NaN and ±Inf are the strings "NaN", "+Inf" and "-Inf" in JSON.
+type Number float64
 
-func (n number) append(text []byte) []byte {
+func (n Number) append(text []byte) []byte {
 	if v := float64(n); !math.IsNaN(v) && !math.IsInf(v, 0) {
 		return strconv.AppendFloat(text, v, 'g', -1, 64)
 	}
 	return fmt.Appendf(text, `"%v"`, float64(n))
 }
 
-func (n number) MarshalJSON() ([]byte, error) { return n.append(nil), nil }
+// MarshalJSON implements [json.Marshaler].
+func (n Number) MarshalJSON() ([]byte, error) { return n.append(nil), nil }
 
-func (n *number) UnmarshalJSON(text []byte) error {
+// UnmarshalJSON implements [json.Unmarshaler].
+func (n *Number) UnmarshalJSON(text []byte) error {
 	v, err := strconv.ParseFloat(string(bytes.Trim(text, `"`)), 64)
-	*n = number(v)
+	*n = Number(v)
 	return err
 }
 
 type storedRule struct {
 	Label string `json:"label,omitempty"`
-	Y     number `json:"y"`
+	Y     Number `json:"y"`
 }
 
 // MarshalJSON implements [json.Marshaler].
-func (r Rule) MarshalJSON() ([]byte, error) { return json.Marshal(storedRule{r.Label, number(r.Y)}) }
+func (r Rule) MarshalJSON() ([]byte, error) { return json.Marshal(storedRule{r.Label, Number(r.Y)}) }
 
 // UnmarshalJSON implements [json.Unmarshaler].
 func (r *Rule) UnmarshalJSON(text []byte) error {

@@ -13,6 +13,8 @@ import (
 	"github.com/vbauerster/mpb/v8"
 	"github.com/vbauerster/mpb/v8/decor"
 	"golang.org/x/term"
+
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
 )
 
 // Plain lines start this far apart and thin out to the longer interval, so that a long job's log stays short.
@@ -167,13 +169,13 @@ func (t *Task) status(final bool) string {
 		text = fmt.Sprintf("%d/%d %s", done, t.total, t.unit)
 	}
 	if final {
-		text += " in " + duration(seconds)
+		text += " in " + words.Duration(seconds)
 	}
 	if done > t.first && seconds > 0 {
 		rate := float64(done-t.first) / seconds
 		text += ", " + pace(rate)
 		if !final && done < t.total {
-			text += ", " + duration(float64(t.total-done)/rate) + " left"
+			text += ", " + words.Duration(float64(t.total-done)/rate) + " left"
 		}
 	}
 	if note != "" {
@@ -189,18 +191,5 @@ func pace(perSecond float64) string {
 	case perSecond >= 1:
 		return fmt.Sprintf("%.1f/s", perSecond)
 	}
-	return duration(1/perSecond) + " each"
-}
-
-func duration(seconds float64) string {
-	switch whole := int(seconds + 0.5); {
-	case whole < 10:
-		return fmt.Sprintf("%.1f s", seconds)
-	case whole < 120:
-		return fmt.Sprintf("%d s", whole)
-	case whole < 3600:
-		return fmt.Sprintf("%d min", (whole+30)/60)
-	default:
-		return fmt.Sprintf("%d h %02d min", whole/3600, whole/60%60)
-	}
+	return words.Duration(1/perSecond) + " each"
 }

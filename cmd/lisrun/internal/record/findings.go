@@ -20,6 +20,11 @@ const (
 	Warning Level = "warning"
 )
 
+// Label starts a finding's line on a terminal. All are of one width.
+func (l Level) Label() string {
+	return map[Level]string{Good: "ok     ", Note: "note   ", Warning: "WARNING"}[l]
+}
+
 // Finding is one part of the verdict, in plain words.
 type Finding struct {
 	Level  Level  `json:"level"`
@@ -94,6 +99,7 @@ func (s Subspace) Findings() []Finding {
 func (r Run) Findings() []Finding {
 	f := findings{about: r.Name}
 	total := r.Chains * r.Draws
+	extend := fmt.Sprintf("Do not trust the estimates yet; `lisrun resume DIR --draws %d` extends the run.", 4*r.Draws)
 	switch {
 	case !r.Complete:
 		f.add(Warning, "Carry on with `lisrun resume`.", "The chains were stopped after %d draws each.", r.Draws)
@@ -102,8 +108,10 @@ func (r Run) Findings() []Finding {
 	case math.IsNaN(float64(r.RHat + r.ESS + r.TailESS)):
 		f.add(Warning, "Do not use these estimates. Run more draws, and test the model with `lisrun check`.",
 			"The chains have not converged: they are too short to judge, or one is stuck.")
+	case r.RHat < chain.MaxRHat && min(r.ESS, r.TailESS) > chain.MinESS:
+		f.add(Warning, extend, "The chains have not converged: the subspace's coordinates mix, but the misfit has too few effective draws.")
 	default:
-		f.add(Warning, fmt.Sprintf("Do not trust the estimates yet; `lisrun resume DIR --draws %d` extends the run.", 4*r.Draws),
+		f.add(Warning, extend,
 			"The chains have not converged: R-hat is %.3f (it should be under %g) and the effective draws are %.0f (they should be over %d).",
 			float64(r.RHat), chain.MaxRHat, float64(min(r.ESS, r.TailESS)), chain.MinESS)
 	}

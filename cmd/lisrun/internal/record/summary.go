@@ -2,11 +2,9 @@
 package record
 
 import (
-	"encoding/json"
-	"math"
 	"path/filepath"
-	"strconv"
 
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/figure"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
 	"github.com/lisrun/lisrun/framework/posterior"
 )
@@ -156,27 +154,8 @@ type Value struct {
 	Text   string  `json:"text,omitempty"`
 }
 
-// Number is a float whose NaN and ±Inf are the strings "NaN", "+Inf" and "-Inf" in JSON.
-type Number float64
-
-// MarshalJSON implements json.Marshaler.
-func (n Number) MarshalJSON() ([]byte, error) {
-	if v := float64(n); math.IsNaN(v) || math.IsInf(v, 0) {
-		return json.Marshal(strconv.FormatFloat(v, 'g', -1, 64))
-	}
-	return json.Marshal(float64(n))
-}
-
-// UnmarshalJSON implements json.Unmarshaler.
-func (n *Number) UnmarshalJSON(text []byte) error {
-	var quoted string
-	if json.Unmarshal(text, &quoted) != nil {
-		quoted = string(text)
-	}
-	value, err := strconv.ParseFloat(quoted, 64)
-	*n = Number(value)
-	return err
-}
+// Number is a float that may be NaN or ±Inf.
+type Number = figure.Number
 
 // New returns the summary of a run that has done nothing yet.
 func New() *Summary {

@@ -5,7 +5,8 @@ import (
 	"io"
 	"strings"
 	"text/tabwriter"
-	"unicode"
+
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
 )
 
 // Write prints the closing summary of the run in the given folder.
@@ -17,7 +18,7 @@ func (s *Summary) Write(w io.Writer, dir string) error {
 			_, err = fmt.Fprintf(table, format+"\n", args...)
 		}
 	}
-	line("\nSummary of %s: %s in %s", plain(s.Script), s.Status, seconds(s.Seconds))
+	line("\nSummary of %s: %s in %s", words.OneLine(s.Script), s.Status, words.Duration(s.Seconds))
 	for _, m := range s.Modes {
 		line("  %s\tmisfit %.8g after %d iterations%s", m.Name, float64(m.Misfit), m.Iterations, m.took())
 	}
@@ -25,21 +26,20 @@ func (s *Summary) Write(w io.Writer, dir string) error {
 		line("  %s\trank %d after %d iterations%s", sub.Name, sub.Rank, sub.Iterations, sub.took())
 	}
 	for _, r := range s.Runs {
-		line("  %s\t%s, %s: %d chains of %d draws, %d evaluations%s", r.Name, plain(r.Sampler), r.Target(), r.Chains, r.Draws, r.Cost.Evaluations, r.took())
+		line("  %s\t%s, %s: %d chains of %d draws, %d evaluations%s", r.Name, words.OneLine(r.Sampler), r.Target(), r.Chains, r.Draws, r.Cost.Evaluations, r.took())
 		line("  \tR-hat %.3f, bulk ESS %.0f, tail ESS %.0f, acceptance %.2f", float64(r.RHat), float64(r.ESS), float64(r.TailESS), float64(r.Acceptance))
 	}
 	for _, e := range s.Estimates {
 		line("  %s\t%s: Monte Carlo error at most %.2g sd%s", e.Name, e.Estimator, float64(e.LargestError), saved(e.VarianceSaved))
 		for _, q := range append(e.Unknowns[:len(e.Unknowns):len(e.Unknowns)], e.Quantities...) {
-			line("  \t%s = %.6g, sd %.3g, Monte Carlo error %.2g%s", plain(q.Name), float64(q.Mean), float64(q.SD), float64(q.MCSE), saved(q.VarianceSaved))
+			line("  \t%s = %.6g, sd %.3g, Monte Carlo error %.2g%s", words.OneLine(q.Name), float64(q.Mean), float64(q.SD), float64(q.MCSE), saved(q.VarianceSaved))
 		}
 	}
 	if len(s.Findings) > 0 {
 		line("")
 	}
 	for _, f := range s.Findings {
-		label := map[Level]string{Good: "ok     ", Note: "note   ", Warning: "WARNING"}[f.Level]
-		line("%s %s", label, strings.NewReplacer("\n", "\n          ", "\t", "  ").Replace(f.String()))
+		line("%s %s", f.Level.Label(), strings.NewReplacer("\n", "\n          ", "\t", "  ").Replace(f.String()))
 	}
 	if s.Status == Interrupted {
 		line("\nThe run is saved in %s", dir)
@@ -69,14 +69,7 @@ func (s Stage) took() string {
 	if s.Loaded {
 		return " (loaded)"
 	}
-	return ", " + seconds(s.Seconds)
-}
-
-func seconds(value float64) string {
-	if value < 100 {
-		return fmt.Sprintf("%.1f s", value)
-	}
-	return fmt.Sprintf("%.0f s", value)
+	return ", " + words.Duration(s.Seconds)
 }
 
 func saved(factor Number) string {
@@ -84,14 +77,4 @@ func saved(factor Number) string {
 		return ""
 	}
 	return fmt.Sprintf("; %.3g times less variance than the plain estimator", float64(factor))
-}
-
-// plain keeps a user's name from moving the cursor or breaking the table.
-func plain(name string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return ' '
-		}
-		return r
-	}, name)
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/record"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/version"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
 )
 
 // Name is the file name of the report in a run's or a campaign's folder.
@@ -82,7 +83,7 @@ func writePage(path string, page Page, pictures []*picture) error {
 	if view.Verdict == "" && len(view.Findings) > 0 {
 		view.Verdict = "No check raised a warning."
 		if count := warnings(view.Findings); count > 0 {
-			view.Verdict = fmt.Sprintf("Read the %s before you use these results.", plural(count, "warning"))
+			view.Verdict = fmt.Sprintf("Read the %s before you use these results.", words.Plural(count, "warning"))
 		}
 	}
 	return store.WriteFile(path, func(w io.Writer) error { return layout.Execute(w, view) })
@@ -178,11 +179,4 @@ var backquoted = regexp.MustCompile("`([^`\n]+)`")
 
 func prose(text string) template.HTML {
 	return template.HTML(backquoted.ReplaceAllString(template.HTMLEscapeString(text), "<code>$1</code>"))
-}
-
-func plural(count int, noun string) string {
-	if count == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", count, noun)
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/record"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
 	"github.com/lisrun/lisrun/framework/posterior"
 )
 
@@ -25,7 +26,7 @@ func (r *run) cost() Section {
 		if s.Loaded {
 			s.Name += " (loaded)"
 		}
-		add(s.Name, duration(s.Seconds), s.Cost)
+		add(s.Name, words.Duration(s.Seconds), s.Cost)
 	}
 	for _, m := range r.Modes {
 		stage(m.Stage)
@@ -34,7 +35,7 @@ func (r *run) cost() Section {
 		stage(s.Stage)
 	}
 	for _, c := range r.Runs {
-		add(c.Name+", warm-up", duration(c.WarmupSeconds), c.WarmupCost)
+		add(c.Name+", warm-up", words.Duration(c.WarmupSeconds), c.WarmupCost)
 		stage(c.Stage)
 		if c.Approximation != nil {
 			add(c.Name+", weights", unknown, c.Approximation.Cost)
@@ -47,19 +48,7 @@ func (r *run) cost() Section {
 		add("all", "", total)
 	}
 	return Section{Title: "Cost", Tables: []Table{table},
-		Text: fmt.Sprintf("The latest pass over the script took %s, with up to %s at once.", duration(r.Seconds), plural(r.Jobs, "model evaluation"))}
-}
-
-func duration(seconds float64) string {
-	switch {
-	case seconds < 1:
-		return fmt.Sprintf("%.2f s", seconds)
-	case seconds < 120:
-		return fmt.Sprintf("%.1f s", seconds)
-	case seconds < 7200:
-		return fmt.Sprintf("%.1f min", seconds/60)
-	}
-	return fmt.Sprintf("%.1f h", seconds/3600)
+		Text: fmt.Sprintf("The latest pass over the script took %s, with up to %s at once.", words.Duration(r.Seconds), words.Plural(r.Jobs, "model evaluation"))}
 }
 
 func (r *run) provenance() Section {

@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/record"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
 	"github.com/lisrun/lisrun/framework/chain"
 )
 
@@ -45,7 +46,7 @@ func (r *run) posterior() Section {
 		if !slices.ContainsFunc(r.Estimates, func(e record.Estimate) bool { return e.Posterior == m.Posterior }) {
 			sections = append(sections, Section{Title: r.within(m.Stage), pictures: r.take(m.Name),
 				Text: fmt.Sprintf("The most probable point has a misfit of %s, after %s. The numbers are in `%s/mode.csv`.",
-					digits(m.Misfit, 6), plural(m.Iterations, "iteration"), m.Name)})
+					digits(m.Misfit, 6), words.Plural(m.Iterations, "iteration"), m.Name)})
 		}
 	}
 	return Section{Title: "Posterior", Sections: sections}
@@ -61,15 +62,15 @@ func (r *run) dataFit() Section {
 
 func (r *run) subspaces() Section {
 	return Section{Title: "Subspace", Sections: each(r.Subspaces, func(s record.Subspace) Section {
-		text := fmt.Sprintf("The likelihood-informed subspace has %s", plural(s.Rank, "direction"))
+		text := fmt.Sprintf("The likelihood-informed subspace has %s", words.Plural(s.Rank, "direction"))
 		if i := slices.IndexFunc(r.Posteriors, func(p record.Posterior) bool { return p.Name == s.Posterior }); i >= 0 {
-			text += fmt.Sprintf(", for %s", plural(r.Posteriors[i].Unknowns, "unknown"))
+			text += fmt.Sprintf(", for %s", words.Plural(r.Posteriors[i].Unknowns, "unknown"))
 		}
 		if s.Over == "mode" {
 			text += ". It comes from the Hessian at the mode."
 		} else {
 			source := map[string]string{"hessian": "Hessians", "gradient": "gradients"}[s.Method]
-			text += fmt.Sprintf(". It averages %s over the %s, in %s.", source, s.Over, plural(s.Iterations, "iteration"))
+			text += fmt.Sprintf(". It averages %s over the %s, in %s.", source, s.Over, words.Plural(s.Iterations, "iteration"))
 		}
 		return Section{Title: r.within(s.Stage), Text: text, pictures: r.take(s.Name)}
 	})}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/record"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
 )
 
 // resultsDrawn is how many results of each kind get pictures; a script may loop over hundreds.
@@ -114,9 +115,9 @@ func (r *run) subtitle() string {
 }
 
 func size(p record.Posterior) string {
-	text := plural(p.Unknowns, "unknown")
+	text := words.Plural(p.Unknowns, "unknown")
 	if p.Observations > 0 {
-		text += " from " + plural(p.Observations, "observation")
+		text += " from " + words.Plural(p.Observations, "observation")
 	}
 	if p.Omitted > 0 {
 		text += fmt.Sprintf(" (%d left out)", p.Omitted)
@@ -143,13 +144,13 @@ func (r *run) verdict() string {
 	case unconverged > 0:
 		return fmt.Sprintf("The chains have not converged in %d of %d runs: do not rely on those yet.", unconverged, len(r.Runs))
 	case len(r.Runs) == 0 && count > 0:
-		return fmt.Sprintf("The script finished, but read the %s before you use its results.", plural(count, "warning"))
+		return fmt.Sprintf("The script finished, but read the %s before you use its results.", words.Plural(count, "warning"))
 	case len(r.Runs) == 0 && len(r.Posteriors) > 0:
 		return "The script finished. It ran no chains, so this page does not say how uncertain the unknown is."
 	case len(r.Runs) == 0:
 		return "The script finished."
 	case count > 0:
-		return fmt.Sprintf("The chains have converged, but read the %s before you use these results.", plural(count, "warning"))
+		return fmt.Sprintf("The chains have converged, but read the %s before you use these results.", words.Plural(count, "warning"))
 	case approximate:
 		return "The chains have converged and the approximation holds: these results are ready to use."
 	}

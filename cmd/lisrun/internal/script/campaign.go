@@ -116,8 +116,7 @@ func declareCampaign(c *call) lua.LValue {
 		}
 	}
 	// A misspelt name is refused once, here, and not by every case.
-	trial := host{path: plan.Experiment, session: &experiment.Session{Folder: &store.Run{Manifest: store.Manifest{Parameters: all}}}}
-	c.check(trial.checkParameters())
+	c.check(checkParameters(plan.Experiment, all))
 	c.campaigning.declared = true
 	return nil
 }

@@ -51,7 +51,7 @@ func (c *checker) check(h *host, p *experiment.Problem) error {
 	if _, err := fmt.Fprintf(h.stdout, "Checking %s\n", p.Model.Name); err != nil {
 		return err
 	}
-	report := check.Observed(evaluator, p.Description, p.Observations, points, scale, rng)
+	report := check.Model(evaluator, p.Description, p.Observations, points, scale, rng)
 	report.Write(h.stdout)
 	if c.checked++; !report.Passed() {
 		c.failed++

@@ -136,8 +136,8 @@ var (
 )
 
 // checkParameters refuses a misspelt --set before any work, if the script's text alone shows all that it can ask for.
-func (h *host) checkParameters() error {
-	source, err := os.ReadFile(h.path)
+func checkParameters(path string, given map[string]string) error {
+	source, err := os.ReadFile(path)
 	if err != nil {
 		return err
 	}
@@ -148,14 +148,14 @@ func (h *host) checkParameters() error {
 	if len(known) != len(anyParameter.FindAll(source, -1)) || len(otherCode.FindAll(source, 2)) != 1 {
 		return nil
 	}
-	for _, text := range h.session.Folder.Parameters {
+	for _, text := range given {
 		if strings.HasSuffix(text, ".lua") { // a sampler, which may have parameters of its own
 			return nil
 		}
 	}
-	for _, name := range slices.Sorted(maps.Keys(h.session.Folder.Parameters)) {
+	for _, name := range slices.Sorted(maps.Keys(given)) {
 		if !slices.Contains(known, name) {
-			return fmt.Errorf("%s: %w", filepath.Base(h.path), spelling.Unknown("parameter", name, known))
+			return fmt.Errorf("%s: %w", filepath.Base(path), spelling.Unknown("parameter", name, known))
 		}
 	}
 	return nil

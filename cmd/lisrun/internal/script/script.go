@@ -71,7 +71,7 @@ func newHost(ctx context.Context, folder *store.Run, settings experiment.Setting
 }
 
 func (h *host) run() error {
-	if err := h.checkParameters(); err != nil {
+	if err := checkParameters(h.path, h.session.Folder.Parameters); err != nil {
 		return err
 	}
 	L := vm.New(vm.Options{Stdout: h.stdout, Dir: filepath.Dir(h.path), Seed: h.session.Folder.Seed, OnRead: h.noteInput, OnWrite: h.noteWrite})

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/lisrun/lisrun"
+	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
 )
 
 // contents are a folder's files by their paths, with forward slashes.
@@ -64,8 +65,5 @@ func shellPath(elements ...string) string {
 	if strings.HasPrefix(path, "-") {
 		path = "./" + path
 	}
-	if strings.Trim(path, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-./") == "" {
-		return path
-	}
-	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
+	return words.QuoteShell(path)
 }
