@@ -75,9 +75,10 @@ func TestDrawsDependOnNeitherJobsNorInterruptions(t *testing.T) {
 			run := func(ctx context.Context, jobs int, hook func()) (chain.Chains, error) {
 				post, sub := problem(t, jobs, hook)
 				var space chain.Space = sub.Reduced(post.Prior())
-				if way == "full" {
+				switch way {
+				case "full":
 					space = sub.Full(post.Prior())
-				} else if way == "marginal" {
+				case "marginal":
 					settings.Marginal = 2
 				}
 				return chain.Run(ctx, post, space, sampler, settings)

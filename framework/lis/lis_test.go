@@ -132,7 +132,7 @@ func TestAveragesMatchQuadrature(t *testing.T) {
 		lis.OverPrior:     func(z float64) float64 { return math.Exp(-z * z / 2) },
 		lis.OverPosterior: func(z float64) float64 { return math.Exp(-(z*z + residual(z)*residual(z)) / 2) },
 		lis.OverLaplace: func(z float64) float64 {
-			return math.Exp(-(1 + laplace.Values[0]) * math.Pow(z-laplace.Mode[0], 2) / 2)
+			return math.Exp(-(1 + laplace.Values[0]) * (z - laplace.Mode[0]) * (z - laplace.Mode[0]) / 2)
 		},
 	}
 	for over, density := range densities {

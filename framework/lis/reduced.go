@@ -37,9 +37,6 @@ func Gaussian(laplace *posterior.Laplace, prior framework.Prior) *Reduced {
 	return r
 }
 
-// IsGaussian reports whether this is the Laplace approximation.
-func (r *Reduced) IsGaussian() bool { return r.offset != nil }
-
 // Anchor is the mode's θ.
 func (r *Reduced) Anchor() []float64 { return r.anchor }
 
@@ -109,7 +106,7 @@ func (c *Completion) Draw(x, theta []float64, rng *rand.Rand) {
 // η(origin + Φθ). The importance weight back to the true posterior is exp(stand-in − η(x)).
 func (c *Completion) Misfit(theta []float64, reducedMisfit float64) float64 {
 	r := c.reduced
-	if !r.IsGaussian() {
+	if r.offset == nil {
 		return reducedMisfit
 	}
 	misfit := -linalg.Dot(r.offset, c.z)

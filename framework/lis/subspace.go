@@ -72,13 +72,8 @@ func (s *Subspace) Precisions() []float64 {
 	return precisions
 }
 
-// Distance is the paper's weighted subspace distance: √(1 − ‖(ΨD)ᵀ(Ψ′D′)‖²), with D = diag(γ/Σγ)^¼.
-func Distance(a, b linalg.Eigenpairs) float64 {
-	overlaps := linalg.NewBlock(len(a.Values), len(b.Values))
-	linalg.Gram(overlaps, a.Vectors, b.Vectors)
-	return distance(a.Values, b.Values, overlaps)
-}
-
+// distance is the paper's weighted subspace distance, √(1 − ‖(ΨD)ᵀ(Ψ′D′)‖²) with D = diag(γ/Σγ)^¼, from the two
+// spectra and ΨᵀΨ′.
 func distance(a, b []float64, overlaps [][]float64) float64 {
 	if len(a) == 0 || len(b) == 0 {
 		return float64(min(len(a)+len(b), 1))

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/internal/lengths"
 	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/modelplugin/internal/wire"
 )
@@ -42,7 +43,7 @@ func (e *evaluator) Forward(dst, x []float64) error {
 	if !e.can.Forward {
 		return errors.ErrUnsupported
 	}
-	if err := checkLengths("the result", e.plugin.description.Outputs, dst); err != nil {
+	if err := lengths.Check("the result", e.plugin.description.Outputs, dst); err != nil {
 		return err
 	}
 	e.begin(wire.Forward, x)
@@ -72,7 +73,7 @@ func (e *evaluator) Gradient(dst, x []float64) (float64, error) {
 
 func (e *evaluator) Restrict(origin []float64, basis [][]float64) (framework.Target, error) {
 	subspace := &restricted{e, request{op: wire.Restrict, count: len(basis), in: append([][]float64{origin}, basis...)}}
-	if err := checkLengths("the subspace", e.plugin.description.Dim, subspace.load.in...); err != nil {
+	if err := lengths.Check("the subspace", e.plugin.description.Dim, subspace.load.in...); err != nil {
 		return nil, err
 	}
 	if err := e.do(subspace, nil); err != nil {
@@ -123,7 +124,7 @@ func (e *evaluator) product(able bool, op wire.Code, dst [][]float64, x []float6
 	if len(dst) != len(block) {
 		return fmt.Errorf("a block of %d vectors has room for %d products", len(block), len(dst))
 	}
-	err := errors.Join(checkLengths("a vector of the product", from, block...), checkLengths("the result", to, dst...))
+	err := errors.Join(lengths.Check("a vector of the product", from, block...), lengths.Check("the result", to, dst...))
 	if err != nil || len(block) == 0 {
 		return err
 	}
@@ -138,7 +139,7 @@ func (e *evaluator) evaluate(subspace *restricted) error {
 	if subspace != nil {
 		dim = subspace.Dim()
 	}
-	if err := checkLengths("the point", dim, x); err != nil {
+	if err := lengths.Check("the point", dim, x); err != nil {
 		return err
 	}
 	if !linalg.Finite(x) {
@@ -227,15 +228,6 @@ func (e *evaluator) prepare(subspace *restricted) error {
 			return err
 		}
 		e.loaded = subspace
-	}
-	return nil
-}
-
-func checkLengths(what string, length int, vectors ...[]float64) error {
-	for _, vector := range vectors {
-		if len(vector) != length {
-			return fmt.Errorf("%s has %d values, but the model needs %d", what, len(vector), length)
-		}
 	}
 	return nil
 }

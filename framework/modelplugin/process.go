@@ -177,7 +177,7 @@ func (p *process) exchange(r *request) (string, error) {
 type violation struct{ error }
 
 func (p *process) roundTrip(r *request) (header wire.Header, text string, err error) {
-	if err = p.conn.Send(r.op, r.count, r.in, r.text); err != nil && err != io.EOF {
+	if err = p.conn.Send(r.op, r.count, r.in, r.text); err != nil && !errors.Is(err, io.EOF) {
 		return header, "", err // gRPC's EOF only means that receiving will tell the cause
 	}
 	if header, err = p.conn.Next(); err != nil {

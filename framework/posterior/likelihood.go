@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/internal/lengths"
 	"github.com/lisrun/lisrun/framework/linalg"
 )
 
@@ -117,14 +118,14 @@ func (b *bound) Close() error {
 }
 
 func (b *bound) Restrict(origin []float64, basis [][]float64) (framework.Target, error) {
-	if err := checkLengths("the subspace", b.dim, append([][]float64{origin}, basis...)...); err != nil {
+	if err := lengths.Check("the subspace", b.dim, append([][]float64{origin}, basis...)...); err != nil {
 		return nil, err
 	}
 	return restrict(b, origin, basis), nil
 }
 
 func (b *bound) Forward(dst, x []float64) error {
-	if err := checkLengths("the result", len(b.outputs), dst); err != nil && b.can.Forward {
+	if err := lengths.Check("the result", len(b.outputs), dst); err != nil && b.can.Forward {
 		return err
 	}
 	return b.call(b.can.Forward, x, func() error {
@@ -218,7 +219,7 @@ func (b *bound) linearise(x []float64) error {
 }
 
 func (b *bound) product(able bool, name string, dst [][]float64, x []float64, block [][]float64, length int, apply func() error) error {
-	if err := checkLengths("a vector of the product", length, block...); err != nil && able {
+	if err := lengths.Check("a vector of the product", length, block...); err != nil && able {
 		return err
 	}
 	return b.call(able, x, func() error {
@@ -238,7 +239,7 @@ func (b *bound) call(able bool, x []float64, run func() error) (err error) {
 	if !able {
 		return errors.ErrUnsupported
 	}
-	if err := checkLengths("the point", b.dim, x); err != nil {
+	if err := lengths.Check("the point", b.dim, x); err != nil {
 		return err
 	}
 	if !linalg.Finite(x) {
@@ -264,13 +265,4 @@ func orNonFinite(err error, name string, values []float64) error {
 		return err
 	}
 	return framework.Reject("the model's %s holds NaN or infinity", name)
-}
-
-func checkLengths(what string, length int, vectors ...[]float64) error {
-	for _, vector := range vectors {
-		if len(vector) != length {
-			return fmt.Errorf("%s has %d values, but the model needs %d", what, len(vector), length)
-		}
-	}
-	return nil
 }

@@ -61,13 +61,7 @@ type scripted func(x float64) (float64, error)
 func (scripted) Describe() framework.Description       { return framework.Description{Dim: 1} }
 func (s scripted) Misfit(x []float64) (float64, error) { return s(x[0]) }
 
-func standard(n int) framework.Prior {
-	sd := make([]float64, n)
-	for i := range sd {
-		sd[i] = 1
-	}
-	return toy.Must(prior.Diagonal(make([]float64, n), sd))
-}
+var standard = toy.Must(prior.Diagonal([]float64{0}, []float64{1}))
 
 func TestFailuresAreSortedAndCounted(t *testing.T) {
 	fatal := errors.New("fatal")
@@ -85,7 +79,7 @@ func TestFailuresAreSortedAndCounted(t *testing.T) {
 			panic("boom")
 		}
 		return 0, posterior.Fatal(fatal)
-	}), standard(1), nil, 1)
+	}), standard, nil, 1)
 	work(t, post, func(w *posterior.Worker) {
 		for x := 1.0; x <= 6; x++ {
 			if _, err := w.Misfit([]float64{x}); framework.IsFailure(err) != (x < 6) || errors.Is(err, fatal) != (x == 6) {
@@ -107,7 +101,7 @@ func TestFailuresAreSortedAndCounted(t *testing.T) {
 
 func TestAFailureAfterAnInterruptIsNoVerdictOnThePoint(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
-	post := toy.Posterior(t, scripted(func(float64) (float64, error) { cancel(); return 0, errors.New("killed") }), standard(1), nil, 1)
+	post := toy.Posterior(t, scripted(func(float64) (float64, error) { cancel(); return 0, errors.New("killed") }), standard, nil, 1)
 	err := post.Work(ctx, 1, func(w *posterior.Worker) error { _, err := w.Misfit([]float64{0}); return err })
 	if !errors.Is(err, context.Canceled) || framework.IsFailure(err) {
 		t.Fatalf("got %v", err)
@@ -177,7 +171,7 @@ func TestTheModeIsFoundFromFarAwayAndPastFailures(t *testing.T) {
 		"fails at the mean": {func(x float64) (float64, error) { return x - 6*math.Log(x), nil }, 2},
 	} {
 		var mode posterior.Mode
-		if err := toy.Posterior(t, c.misfit, standard(1), nil, 1).FindMode(t.Context(), &mode, 200, func() error { return nil }); err != nil || !mode.Converged() {
+		if err := toy.Posterior(t, c.misfit, standard, nil, 1).FindMode(t.Context(), &mode, 200, func() error { return nil }); err != nil || !mode.Converged() {
 			t.Fatalf("%s: %+v, %v", name, mode, err)
 		}
 		toy.Near(t, name, mode.Z[0], c.want, 1e-5)
@@ -185,7 +179,7 @@ func TestTheModeIsFoundFromFarAwayAndPastFailures(t *testing.T) {
 }
 
 func TestAModelThatNeverWorksSaysWhy(t *testing.T) {
-	post := toy.Posterior(t, scripted(func(float64) (float64, error) { return 0, errors.New("no licence") }), standard(1), nil, 1)
+	post := toy.Posterior(t, scripted(func(float64) (float64, error) { return 0, errors.New("no licence") }), standard, nil, 1)
 	if err := post.FindMode(t.Context(), new(posterior.Mode), 9, nil); !errors.Is(err, posterior.ErrAlwaysFails) || !strings.Contains(err.Error(), "no licence") {
 		t.Fatalf("got %v", err)
 	}

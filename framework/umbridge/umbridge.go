@@ -43,7 +43,7 @@ func Open(urls []string, name string, config json.RawMessage, timeout time.Durat
 		if err != nil {
 			pool.close()
 			// Not wrapped: whatever goes wrong here is no failure of a point.
-			return nil, fmt.Errorf("UM-Bridge server %s: %v", server, err)
+			return nil, fmt.Errorf("UM-Bridge server %s: %s", server, err.Error())
 		}
 		p.shape = found
 	}

@@ -81,12 +81,14 @@ func sampleWithDefault(t *testing.T, post *posterior.Posterior, space chain.Spac
 	return run, chains.Diagnose().MinBulkESS / float64(effort.Evaluations)
 }
 
-func rms(n int, f func(i int) float64) float64 {
+// rms is over the cells of the paper's mesh.
+func rms(f func(i int) float64) float64 {
+	const n = 120 * 40
 	sum := 0.0
 	for i := range n {
 		sum += f(i) * f(i)
 	}
-	return math.Sqrt(sum / float64(n))
+	return math.Sqrt(sum / n)
 }
 
 func TestThePosterior(t *testing.T) {
@@ -117,11 +119,11 @@ func TestThePosterior(t *testing.T) {
 
 func checkExact(t *testing.T, run *estimate.Run) {
 	want, e := table("posterior_120x40.csv"), toy.Must(run.Estimate(t.Context(), estimate.Plain, chain.NewSeed(1)))
-	means := rms(4800, func(i int) float64 {
+	means := rms(func(i int) float64 {
 		return (e.Mean[i] - want["mean"][i]) / math.Hypot(e.MCSE[i], want["mcse_mean"][i])
 	})
 	// The reference gives no error for its sds; that of its means is about as large.
-	sds := rms(4800, func(i int) float64 { return (e.SD[i] - want["sd"][i]) / math.Hypot(e.SDMCSE[i], want["mcse_mean"][i]) })
+	sds := rms(func(i int) float64 { return (e.SD[i] - want["sd"][i]) / math.Hypot(e.SDMCSE[i], want["mcse_mean"][i]) })
 	if t.Logf("exact: means off by %.2f and sds by %.2f standard errors (rms)", means, sds); !(means < 1.25 && sds < 1.25) {
 		t.Error("the exact run misses the reference")
 	}
@@ -130,8 +132,8 @@ func checkExact(t *testing.T, run *estimate.Run) {
 func checkApproximation(t *testing.T, post *posterior.Posterior, sub *lis.Subspace) {
 	run, efficiency := sampleWithDefault(t, post, sub.Reduced(post.Prior()), 2500)
 	want, e := table("posterior_120x40.csv"), toy.Must(run.Estimate(t.Context(), estimate.RaoBlackwell, chain.NewSeed(1)))
-	means := rms(4800, func(i int) float64 { return (e.Mean[i] - want["lis_mean"][i]) / want["lis_sd"][i] })
-	sds := rms(4800, func(i int) float64 { return e.SD[i]/want["lis_sd"][i] - 1 })
+	means := rms(func(i int) float64 { return (e.Mean[i] - want["lis_mean"][i]) / want["lis_sd"][i] })
+	sds := rms(func(i int) float64 { return e.SD[i]/want["lis_sd"][i] - 1 })
 	t.Logf("subspace: means off by %.4f sd and sds by %.2f%% (rms); %.3f effective draws for each evaluation", means, 100*sds, efficiency)
 	if !(means < 0.03 && sds < 0.01 && efficiency >= 0.2) {
 		t.Error("the subspace run misses the reference, or is too slow")

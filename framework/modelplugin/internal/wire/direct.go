@@ -85,9 +85,9 @@ func (d *Direct) Read(p []byte) (int, error) {
 			d.slow = time.Since(start) > patience
 		}
 		switch n, err := rawRead(d.in, p); {
-		case err == unix.EAGAIN:
+		case errors.Is(err, unix.EAGAIN):
 			d.slow = true
-		case err == unix.EINTR:
+		case errors.Is(err, unix.EINTR):
 		case err != nil:
 			return 0, err
 		case n == 0:
@@ -102,11 +102,11 @@ func (d *Direct) Write(p []byte) (int, error) {
 	sent := 0
 	for sent < len(p) {
 		n, err := rawWrite(d.out, p[sent:min(sent+chunkBytes, len(p))])
-		switch err {
-		case nil:
+		switch {
+		case err == nil:
 			sent += n
-		case unix.EINTR:
-		case unix.EAGAIN:
+		case errors.Is(err, unix.EINTR):
+		case errors.Is(err, unix.EAGAIN):
 			if err := await(d.out, unix.POLLOUT); err != nil {
 				return sent, err
 			}

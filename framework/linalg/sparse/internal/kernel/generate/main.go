@@ -372,12 +372,12 @@ func (w *writer) halves() []int {
 // op writes instructions, which are separated by semicolons.
 func (w *writer) op(format string, arguments ...any) {
 	for instruction := range strings.SplitSeq(fmt.Sprintf(format, arguments...), "; ") {
-		fmt.Fprintf(w, "\t%s\n", instruction)
+		fmt.Fprintf(&w.Builder, "\t%s\n", instruction)
 	}
 }
 
 func (w *writer) note(format string, arguments ...any) {
-	fmt.Fprintf(w, "\t// %s\n", fmt.Sprintf(format, arguments...))
+	fmt.Fprintf(&w.Builder, "\t// %s\n", fmt.Sprintf(format, arguments...))
 }
 
 // load takes pairs of an argument and its register.
@@ -407,7 +407,7 @@ func (w *writer) newLabel() string {
 	return fmt.Sprint("l", w.labels)
 }
 
-func (w *writer) label(name string) { fmt.Fprintf(w, "%s:\n", name) }
+func (w *writer) label(name string) { fmt.Fprintf(&w.Builder, "%s:\n", name) }
 
 // repeat runs the body while it counts a register down from a positive value.
 func (w *writer) repeat(counter string, body func()) {
@@ -456,7 +456,7 @@ func main() {
 		for _, k := range kernels {
 			_, arguments, size := frame(k.parameters)
 			w.arguments, w.labels = arguments, 0
-			fmt.Fprintf(w, "\n// func %[1]s%[2]s(%[3]s)\nTEXT ·%[1]s%[2]s(SB), NOSPLIT, $0-%[4]d\n", k.name, level, k.parameters, size)
+			fmt.Fprintf(&w.Builder, "\n// func %[1]s%[2]s(%[3]s)\nTEXT ·%[1]s%[2]s(SB), NOSPLIT, $0-%[4]d\n", k.name, level, k.parameters, size)
 			k.write(w)
 			w.op("VZEROUPPER; RET")
 		}
