@@ -98,10 +98,10 @@ func largeMesh() {
 
 func tenTimesTheDraws() {
 	base := job{set: []string{"warmup=500"}}
-	short, long := base.with("draws=25000").run(), base.with("draws=250000").run()
-	ratio := long.Runs[0].Seconds / short.Runs[0].Seconds
+	short, long, again := base.with("draws=25000").run(), base.with("draws=250000").run(), base.with("draws=25000").run()
+	ratio := 2 * long.Runs[0].Seconds / (short.Runs[0].Seconds + again.Runs[0].Seconds) // a drift falls on both
 	row("ten times the draws: time", ratio <= 10.5, "ten times", "%.2f times: %.0f s for 1,000,000 steps; %.2f times for the whole command",
-		ratio, long.Runs[0].Seconds, long.wall/short.wall)
+		ratio, long.Runs[0].Seconds, 2*long.wall/(short.wall+again.wall))
 	coordinates := 8 * 900000 * float64(long.Runs[0].Rank)
 	row("ten times the draws: memory", long.peak-short.peak <= coordinates, "the coordinates",
 		"%.0f MB more at the peak, for %.0f MB more coordinates", (long.peak-short.peak)/1e6, coordinates/1e6)
@@ -122,7 +122,7 @@ func samplers() {
 				each := func(ess []byte) float64 {
 					return must(strconv.ParseFloat(strings.Trim(string(ess), `"`), 64)) / float64(r.Cost.Evaluations)
 				}
-				note(name+", "+names[i], "bulk ESS %.2g and tail ESS %.2g an evaluation", each(r.ESS), each(r.TailESS))
+				note(name+", "+names[i], "bulk ESS %.3g and tail ESS %.2g an evaluation", each(r.ESS), each(r.TailESS))
 			}
 		}
 	}
