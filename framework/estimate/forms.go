@@ -109,7 +109,7 @@ func (e *Estimate) expectation(ctx context.Context, w []float64, moments func(ce
 	return result, err
 }
 
-// Linear is wᵀx.
+// Linear is wᵀx, or each unknown if there are no weights.
 type Linear struct{ Weights []float64 }
 
 func (q Linear) estimate(ctx context.Context, e *Estimate) (Result, error) {
@@ -137,6 +137,7 @@ func (q Exceedance) estimate(ctx context.Context, e *Estimate) (Result, error) {
 		p := above(q.Threshold, centre, sd)
 		return p, p * (1 - p)
 	})
+	result.HeavyTails = 0 // a probability is bounded
 	// Draws that all fall on one side do not make the probability exactly 0 or 1.
 	for i, sd := range result.SD {
 		if sd == 0 && result.conditional[i] == 0 {

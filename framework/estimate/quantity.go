@@ -4,7 +4,11 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/lisrun/lisrun/framework/diagnose"
 	"github.com/lisrun/lisrun/framework/linalg"
 )
 
@@ -21,6 +25,8 @@ type Result struct {
 	// Draws are values of a single quantity, by chain, at draws number 0, Stride, 2·Stride …, without weights.
 	Draws  [][]float64
 	Stride int
+	// HeavyTails counts the values whose draws have a tail so heavy that their means and errors cannot be trusted.
+	HeavyTails int
 
 	conditional []float64 // E[Var(h | θ)], the part of SD² that the estimator integrated out
 	draws       int
@@ -47,6 +53,27 @@ func (r *Result) add(series, weights [][]float64, conditional float64) {
 	})
 	r.Mean, r.SD, r.MCSE = append(r.Mean, mean), append(r.SD, math.Sqrt(variance)), append(r.MCSE, meanError(series))
 	r.conditional = append(r.conditional, conditional)
+	if heavyTailed(series) {
+		r.HeavyTails++
+	}
+}
+
+// heavyTailed applies the test of importance weights to a centred series: under a Pareto shape above 0.7, the mean
+// rests on draws too rare for a run to have seen.
+func heavyTailed(series [][]float64) bool {
+	largest, squares := 0.0, 0.0
+	for _, row := range series {
+		largest, squares = max(largest, floats.Norm(row, math.Inf(1))), squares+linalg.Dot(row, row)
+	}
+	if largest <= 6*math.Sqrt(squares/float64(len(series)*len(series[0]))) { // spares most series the sorting
+		return false
+	}
+	logs := slices.Concat(series...)
+	for i, value := range logs {
+		logs[i] = math.Log(math.Abs(value))
+	}
+	_, k := diagnose.ParetoSmooth(logs)
+	return k > 0.7 && !math.IsInf(k, 1) // a rare indicator has too few values to fit
 }
 
 // forEach visits the values of a series with their shares of the total weight.

@@ -60,6 +60,7 @@ func (q Separable) estimate(ctx context.Context, e *Estimate) (Result, error) {
 	return Result{
 		Draws:       inside.Draws,
 		Stride:      stride,
+		HeavyTails:  max(inside.HeavyTails, outside.HeavyTails),
 		Mean:        []float64{mean},
 		SD:          []float64{math.Sqrt(a*a*inside.SD[0]*inside.SD[0] + conditional)},
 		MCSE:        []float64{math.Hypot(a*inside.MCSE[0], b*outside.MCSE[0])},

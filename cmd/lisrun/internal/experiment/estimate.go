@@ -8,6 +8,7 @@ import (
 
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/files"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/record"
+	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/estimate"
 )
 
@@ -86,6 +87,9 @@ func (r *Run) Estimate(ctx context.Context, estimator estimate.Estimator, quanti
 		}
 	}
 	r.quantities = append(r.quantities, results...)
+	if err := e.warnOfHeavyTails(ctx, results); err != nil {
+		return nil, err
+	}
 	if err := e.draw(ctx, results); err != nil {
 		return nil, err
 	}
@@ -95,6 +99,20 @@ func (r *Run) Estimate(ctx context.Context, estimator estimate.Estimator, quanti
 	e.Summary.Seconds = time.Since(began).Seconds()
 	s.Summary.Estimates = append(s.Summary.Estimates, e.Summary)
 	return e, e.write(results)
+}
+
+// warnOfHeavyTails looks at the unknowns too, where they are averaged over draws and the prior is not Gaussian.
+func (e *Estimate) warnOfHeavyTails(ctx context.Context, results []namedResult) error {
+	p := e.Run.problem
+	for _, r := range results {
+		p.session.Find(e.Summary.TailFindings(fmt.Sprintf("The quantity %q", r.Name), r.HeavyTails, len(r.Mean))...)
+	}
+	if _, transformed := p.Prior().(framework.TransformedPrior); !transformed || e.VarianceLIS != nil {
+		return nil
+	}
+	unknowns, err := e.Quantity(ctx, estimate.Linear{})
+	p.session.Find(e.Summary.TailFindings("The unknown", unknowns.HeavyTails, len(e.Mean))...)
+	return err
 }
 
 func (e *Estimate) write(results []namedResult) error {

@@ -156,3 +156,16 @@ func (r Run) judgeApproximation(f *findings) {
 			"%s is far from the true posterior (%s).", what, figures)
 	}
 }
+
+// TailFindings judges something estimated, some of whose values have heavy tails. Among thousands, a few seem to by chance.
+func (e Estimate) TailFindings(what string, heavy, values int) []Finding {
+	f, where := findings{about: e.Name}, ""
+	if values > 1 {
+		where = fmt.Sprintf(" in %d of its %d values", heavy, values)
+	}
+	if 50*heavy > values {
+		f.add(Warning, "A quantile, or the mean of the logarithm, is safe.",
+			"%s has a heavy tail%s: rare draws carry much of the mean, which may be far off whatever its Monte Carlo error says.", what, where)
+	}
+	return f.list
+}
