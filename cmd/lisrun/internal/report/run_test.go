@@ -151,7 +151,9 @@ func TestUninformedUnknownMatchesItsPrior(t *testing.T) {
 	if math.Abs(posterior.Lower[0]+1) > 0.15 || math.Abs(posterior.Upper[0]-1) > 0.15 {
 		t.Errorf("on the prior's scale, the posterior runs from %g to %g", posterior.Lower[0], posterior.Upper[0])
 	}
-	if text := pageText(t, dir); strings.Contains(text, "Data fit") || !strings.Contains(text, "ready to use") {
+	// The sd of this log-normal is 90 times its mean, so the one warning is of its tail.
+	text := pageText(t, dir)
+	if strings.Contains(text, "Data fit") || !strings.Contains(text, "have converged, but read the 1 warning") || !strings.Contains(text, "heavy tail") {
 		t.Errorf("the page of a model without data says:\n%s", text)
 	}
 }
