@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
@@ -23,6 +24,9 @@ const (
 
 func (p *Problem) fieldFigure(title string, fields ...figure.Field) figure.Figure {
 	panels := figure.FieldPanels(p.Description, fields)
+	if len(panels) == 1 && strings.EqualFold(panels[0].Title, title) {
+		panels[0].Title = ""
+	}
 	return figure.Figure{Title: title, Panels: panels[:min(len(panels), figure.MaxPanels)]}
 }
 
