@@ -91,6 +91,15 @@ func TestPaperFieldIsExactOnADoubledGrid(t *testing.T) {
 	}
 }
 
+// This kernel embeds only in a torus of some twenty times the cells, which would make each subspace that much larger.
+func TestALongKernelOnASmallGridIsDense(t *testing.T) {
+	on := gridOf(1.0/24, 72, 24)
+	p := mustField(t, on, Kernel{Family: "exponential", SD: 1, Length: 0.36, Anisotropy: [][]float64{{5.5, 4.5}, {4.5, 5.5}}})
+	if p.WhiteDim() > p.Dim() {
+		t.Errorf("%d columns for %d cells", p.WhiteDim(), p.Dim())
+	}
+}
+
 func TestGridsOfEveryKind(t *testing.T) {
 	families := map[string]func(r float64) float64{
 		"exponential":         func(r float64) float64 { return math.Exp(-r) },

@@ -15,6 +15,7 @@ const (
 	alwaysDense = 400  // cells up to which a dense factor is about as quick as an FFT, and has fewer columns
 	mayBeDense  = 8192 // cells up to which a dense factor takes only seconds to find
 	fftCost     = 10   // entries of a dense factor that take as long to apply as one cell of a torus
+	columnCost  = 100  // the same for a column of the factor, which lengthens every vector of a subspace
 )
 
 // gridField chooses among three exact factors: periodic, of low rank, and dense.
@@ -25,7 +26,7 @@ func gridField(mean []float64, grid *framework.Grid, sd float64, rho *correlatio
 	}
 	limit := max(16*n, min(256*n, 1<<24)) // cells of the torus
 	if n <= mayBeDense {
-		limit = min(limit, max(16*n, n*n/2/fftCost))
+		limit = min(limit, max(16*n, n*n/2/columnCost))
 	}
 	maxRank := min(n/4, 600, (1<<26)/n)
 	embedded, err := embed(mean, grid, sd, rho, limit)
