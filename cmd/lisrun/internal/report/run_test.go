@@ -158,6 +158,13 @@ func TestUninformedUnknownMatchesItsPrior(t *testing.T) {
 	}
 }
 
+func TestASoundRunIsReadyToUse(t *testing.T) {
+	dir := runSource(t, 0, fmt.Sprintf(constantModel, 1.0)+`post:sample {}:estimate {}`)
+	if text := pageText(t, dir); !strings.Contains(text, "on the true posterior: these results are ready to use") {
+		t.Errorf("the page says:\n%s", text)
+	}
+}
+
 const constantModel = `
 	local model = lis.model { dim = 1, forward = function(x) return { x[1], x[1], x[1], x[1] } end }
 	local post = lis.posterior { model = model, prior = lis.prior.gaussian { sd = 1 }, data = { -1, 1, -1, 1 }, noise_sd = %g }
