@@ -208,6 +208,20 @@ func TestParetoSmoothingKeepsQuantilesAndTamesAnOutlier(t *testing.T) {
 	}
 }
 
+func TestNthLargestAgreesWithSorting(t *testing.T) {
+	rng := rand.New(rand.NewPCG(5, 6))
+	for range 500 {
+		values, distinct := make([]float64, 1+rng.IntN(200)), 1+rng.IntN(300)
+		for i := range values {
+			values[i] = float64(rng.IntN(distinct))
+		}
+		n := 1 + rng.IntN(len(values))
+		if got, want := nthLargest(values, n), slices.Sorted(slices.Values(values))[len(values)-n]; got != want {
+			t.Fatalf("number %d from the top of %v is %v, not %v", n, values, want, got)
+		}
+	}
+}
+
 func TestParetoEdges(t *testing.T) {
 	for _, noise := range []float64{0, 1e-16, 1e-13, 1e-9, 1e-5} {
 		logWeights := ar1(5, 1, 400, 0)[0]

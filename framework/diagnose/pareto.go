@@ -41,26 +41,24 @@ func ParetoSmooth(logWeights []float64) (weights []float64, k float64) {
 // smoothTail smooths weights, whose largest is 1, in place.
 func smoothTail(weights []float64) (k float64) {
 	n := len(weights)
-	order := make([]int, n)
-	for i := range order {
-		order[i] = i
-	}
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(weights[a], weights[b]) })
 	size := int(math.Ceil(min(float64(n)/5, 3*math.Sqrt(float64(n)))))
 	if size < minTail {
-		if n > 1 && weights[order[0]] > 1-flat {
+		if n > 1 && slices.Min(weights) > 1-flat {
 			return 0
 		}
 		return math.Inf(1)
 	}
-	cutoff := weights[order[n-size-1]]
+	cutoff := nthLargest(weights, size+1)
 	if cutoff > 1-flat {
 		return 0
 	}
-	tail := order[n-size:]
-	for weights[tail[0]] == cutoff { // ties with the cutoff are not exceedances
-		tail = tail[1:]
+	var tail []int
+	for i, weight := range weights {
+		if weight > cutoff { // ties with the cutoff are not exceedances
+			tail = append(tail, i)
+		}
 	}
+	slices.SortStableFunc(tail, func(a, b int) int { return cmp.Compare(weights[a], weights[b]) })
 	if len(tail) < minTail {
 		if cutoff > 0.5 { // a few weights stand out from equal ones, but by too little to matter
 			return 0
@@ -115,4 +113,20 @@ func fitPareto(sorted []float64) (k, scale float64) {
 	}
 	k = shape(theta)
 	return (n*k + 5) / (n + 10), -k / theta // k is drawn towards 0.5 with the weight of ten values
+}
+
+// nthLargest sorts only the values that could still be among the n largest.
+func nthLargest(values []float64, n int) float64 {
+	kept, floor := make([]float64, 0, 2*n), math.Inf(-1)
+	for _, v := range values {
+		if len(kept) == 2*n {
+			slices.Sort(kept)
+			kept, floor = append(kept[:0], kept[n:]...), kept[n]
+		}
+		if v >= floor {
+			kept = append(kept, v)
+		}
+	}
+	slices.Sort(kept)
+	return kept[len(kept)-n]
 }
