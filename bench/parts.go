@@ -55,8 +55,6 @@ func steps() {
 }
 
 func levels() {
-	defer func(usual int) { *rounds = usual }(*rounds)
-	*rounds = 1
 	for _, p := range problems() {
 		for _, level := range []string{"avx2", "go"} {
 			text, _ := p.time(level)
