@@ -63,6 +63,7 @@ type Diagnostics struct {
 	MinBulkESS, MinTailESS float64   // over the coordinates
 	MaxRHat                float64   // over the coordinates and the misfit, which also sees the complement
 	MisfitESS              float64   // the number of draws, if the misfit never varies
+	UnknownESS             float64   // the least over the unknowns, if the chains move in all of them; else the number of draws
 	Acceptance             float64
 	Divergences            int
 }
@@ -71,11 +72,13 @@ type Diagnostics struct {
 const (
 	MaxRHat = 1.01
 	MinESS  = 400
+	// MinOtherESS is for the misfit and the unknowns. It is lower because the least of thousands of noisy figures is low.
+	MinOtherESS = 100
 )
 
 // Converged reports whether R-hat and the effective sample sizes are within the usual limits.
 func (d Diagnostics) Converged() bool {
-	return d.MaxRHat < MaxRHat && min(d.MinBulkESS, d.MinTailESS) > MinESS && d.MisfitESS > MinESS/4
+	return d.MaxRHat < MaxRHat && min(d.MinBulkESS, d.MinTailESS) > MinESS && min(d.MisfitESS, d.UnknownESS) > MinOtherESS
 }
 
 // Diagnose computes the diagnostics over the draws that every chain has.
@@ -84,7 +87,7 @@ func (cs Chains) Diagnose() Diagnostics {
 	if total == 0 {
 		return Diagnostics{MaxRHat: math.NaN()}
 	}
-	d := Diagnostics{MinBulkESS: total, MinTailESS: total, MisfitESS: total, MaxRHat: 1}
+	d := Diagnostics{MinBulkESS: total, MinTailESS: total, MisfitESS: total, UnknownESS: total, MaxRHat: 1}
 	for k := range cs[0].Rank {
 		series := cs.Coordinate(k)
 		d.BulkESS = append(d.BulkESS, diagnose.BulkESS(series))
@@ -93,6 +96,10 @@ func (cs Chains) Diagnose() Diagnostics {
 	}
 	if cs[0].Rank > 0 {
 		d.MinBulkESS, d.MinTailESS, d.MaxRHat = slices.Min(d.BulkESS), slices.Min(d.TailESS), slices.Max(d.RHat)
+	}
+	// A poor subspace can leave the complement all but frozen, while its own coordinates and the misfit mix.
+	if cs[0].Fields != nil && cs.longest() == cs.Draws() {
+		d.UnknownESS = cs.Field().leastESS(total)
 	}
 	misfits := cs.Series((*Chain).Misfit)
 	low, high := math.Inf(1), math.Inf(-1)

@@ -76,7 +76,7 @@ func (e *Estimate) averageCompletedDraws(ctx context.Context) error {
 			moments[c].Add(x, nil, draws.weight(c, index))
 		}
 	}
-	e.Field = fieldOf(moments)
+	e.Field = chain.Pool(moments)
 	return nil
 }
 
@@ -96,7 +96,7 @@ func (e *Estimate) Covariance(v []float64) (product, mcse []float64) {
 				moments[c].Add(x, nil, draws.weight(c, index))
 			}
 		}
-		field := fieldOf(moments)
+		field := chain.Pool(moments)
 		return field.Mean, field.MCSE
 	}
 	reduced, m := e.run.Reduced, momentsOf(e.run.Chains)

@@ -11,7 +11,6 @@ import (
 
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/chain"
-	"github.com/lisrun/lisrun/framework/diagnose"
 	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/lis"
 	"github.com/lisrun/lisrun/framework/posterior"
@@ -63,15 +62,9 @@ func (r *Run) Check(estimator Estimator) error {
 	return nil
 }
 
-// Field is the mean and sd of each component of a vector, with their Monte Carlo standard errors. Those are NaN when
-// the chains are too short to tell.
-type Field struct {
-	Mean, SD, MCSE, SDMCSE []float64
-}
-
 // Estimate is the mean and sd of the unknown, in the user's variables.
 type Estimate struct {
-	Field
+	chain.Field
 	// The Rao-Blackwellized variance is the sum of these; the other estimators leave them nil.
 	VarianceLIS, VarianceComplement []float64
 	// VarianceSaved is how many times larger the plain estimator's Monte Carlo variance is, over all components.
@@ -90,11 +83,7 @@ func (r *Run) Estimate(ctx context.Context, estimator Estimator, seed chain.Seed
 	e := &Estimate{run: r, estimator: estimator, seed: seed, VarianceSaved: 1}
 	switch {
 	case r.Reduced == nil:
-		moments := make([]*chain.Moments, len(r.Chains))
-		for i, c := range r.Chains {
-			moments[i] = &c.Fields.Moments
-		}
-		e.Field = fieldOf(moments)
+		e.Field = r.Chains.Field()
 	case estimator != RaoBlackwell:
 		if err := e.averageCompletedDraws(ctx); err != nil {
 			return nil, err
@@ -133,15 +122,3 @@ func (e *Estimate) transform() framework.TransformedPrior {
 
 // closedForm reports whether x given θ is Gaussian, and the estimator uses that.
 func (e *Estimate) closedForm() bool { return e.estimator == RaoBlackwell && e.transform() == nil }
-
-// meanError is the Monte Carlo standard error of the mean of a series. One that never varies has none.
-func meanError(series [][]float64) float64 {
-	for _, row := range series {
-		for _, value := range row {
-			if value != series[0][0] {
-				return diagnose.MeanMCSE(series)
-			}
-		}
-	}
-	return 0
-}

@@ -37,8 +37,11 @@ func (q Quantile) estimate(ctx context.Context, e *Estimate) (result Result, err
 		})
 		tail.add(series, m.weights, conditional)
 		margin, mcse := tail.MCSE[0], tail.MCSE[0]
-		if margin > 0 {
-			mcse = (quantile(min(p+margin, (1+p)/2)) - quantile(max(p-margin, p/2))) / 2
+		if margin > min(p, 1-p)/2 || tail.SD[0] == 0 && quantile(p/2) < value { // under four effective draws lie beyond it
+			mcse = math.NaN()
+			result.OutOfReach++
+		} else if margin > 0 {
+			mcse = (quantile(p+margin) - quantile(p-margin)) / 2
 			conditional *= mcse * mcse / (margin * margin)
 		}
 		result.Mean, result.SD, result.MCSE = append(result.Mean, value), append(result.SD, form.SD[0]), append(result.MCSE, mcse)

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/lisrun/lisrun/framework/diagnose"
+	"github.com/lisrun/lisrun/framework/internal/mcse"
 	"github.com/lisrun/lisrun/framework/linalg"
 )
 
@@ -27,6 +28,8 @@ type Result struct {
 	Stride int
 	// HeavyTails counts the values whose draws have a tail so heavy that their means and errors cannot be trusted.
 	HeavyTails int
+	// OutOfReach counts the quantiles with too few draws beyond them. Their errors are NaN.
+	OutOfReach int
 
 	conditional []float64 // E[Var(h | θ)], the part of SD² that the estimator integrated out
 	draws       int
@@ -51,7 +54,7 @@ func (r *Result) add(series, weights [][]float64, conditional float64) {
 		variance += share * (*value - mean) * (*value - mean)
 		*value = (*value - mean) * share * float64(r.draws)
 	})
-	r.Mean, r.SD, r.MCSE = append(r.Mean, mean), append(r.SD, math.Sqrt(variance)), append(r.MCSE, meanError(series))
+	r.Mean, r.SD, r.MCSE = append(r.Mean, mean), append(r.SD, math.Sqrt(variance)), append(r.MCSE, mcse.Series(series))
 	r.conditional = append(r.conditional, conditional)
 	if heavyTailed(series) {
 		r.HeavyTails++

@@ -6,7 +6,9 @@ import (
 	"gonum.org/v1/gonum/integrate/quad"
 
 	"github.com/lisrun/lisrun/framework/chain"
+	"github.com/lisrun/lisrun/framework/internal/mcse"
 	"github.com/lisrun/lisrun/framework/linalg"
+	"github.com/lisrun/lisrun/framework/prior"
 )
 
 // coordinateMoments are the mean μ̃ and covariance Γ̃ of θ, with each batch's departure from them.
@@ -61,7 +63,7 @@ func (m *coordinateMoments) errorOf(rows [][]float64, v, work []float64) float64
 	for c := range byChain {
 		byChain[c] = work[c*m.batches : (c+1)*m.batches]
 	}
-	return batchError(byChain)
+	return mcse.Batches(byChain)
 }
 
 // basisRow sets dst to the values that the basis vectors take at unknown i.
@@ -76,7 +78,8 @@ func basisRow(dst []float64, phi [][]float64, i int) {
 func (e *Estimate) raoBlackwell() {
 	reduced, m := e.run.Reduced, momentsOf(e.run.Chains)
 	n, rank := len(reduced.Origin), reduced.Rank()
-	e.Field, e.VarianceLIS, e.VarianceComplement = newField(n), make([]float64, n), reduced.ComplementVariance()
+	e.Mean, e.SD, e.MCSE, e.SDMCSE = make([]float64, n), make([]float64, n), make([]float64, n), make([]float64, n)
+	e.VarianceLIS, e.VarianceComplement = make([]float64, n), reduced.ComplementVariance()
 	reduced.Point(e.Mean, m.mean)
 	row, image, outer, work := make([]float64, rank), make([]float64, rank), make([]float64, rank*rank), make([]float64, len(m.means))
 	for i := range n {
@@ -87,7 +90,7 @@ func (e *Estimate) raoBlackwell() {
 		for k, value := range row {
 			linalg.Sum(outer[k*rank:(k+1)*rank], value, row, 0, row)
 		}
-		e.MCSE[i], e.SDMCSE[i] = m.errorOf(m.means, row, work), sdError(m.errorOf(m.covariances, outer, work), e.SD[i])
+		e.MCSE[i], e.SDMCSE[i] = m.errorOf(m.means, row, work), mcse.Root(m.errorOf(m.covariances, outer, work), e.SD[i])
 	}
 	e.VarianceSaved = varianceSaved(e.MCSE, e.VarianceComplement, len(e.run.Chains)*e.run.Chains.Draws())
 }
@@ -104,7 +107,8 @@ func varianceSaved(mcse, conditional []float64, draws int) float64 {
 	return 1 + added/linalg.Dot(mcse, mcse)
 }
 
-// raoBlackwellTransformed integrates each unknown's transform over the complement by Gauss-Hermite quadrature.
+// raoBlackwellTransformed integrates each unknown's transform over the complement in closed form, or else by
+// Gauss-Hermite quadrature.
 func (e *Estimate) raoBlackwellTransformed() {
 	const nodes = 16
 	at, weights := make([]float64, nodes), make([]float64, nodes)
@@ -122,6 +126,10 @@ func (e *Estimate) raoBlackwellTransformed() {
 		for draw := 0; draw < e.run.Chains.Draws(); draw += stride {
 			reduced.Point(mean, ch.Coordinates(draw))
 			for i, centre := range mean {
+				var exact bool
+				if mean[i], variance[i], exact = prior.LogNormalMoments(transform, i, centre, complement[i]); exact {
+					continue
+				}
 				for j := range values {
 					values[j], _ = transform.Transform(i, centre+math.Sqrt(2*complement[i])*at[j])
 				}
@@ -135,7 +143,7 @@ func (e *Estimate) raoBlackwellTransformed() {
 			used++
 		}
 	}
-	e.Field = fieldOf(moments)
+	e.Field = chain.Pool(moments)
 	for i, sd := range e.SD {
 		e.VarianceComplement[i] /= float64(used)
 		e.VarianceLIS[i] = max(0, sd*sd-e.VarianceComplement[i])

@@ -124,6 +124,7 @@ type Assessment struct {
 	Efficiency float64 // (Σw)²/(N·Σw²). No expectation is off by more than √(1/Efficiency − 1) sds.
 	ParetoK    float64 // of the weights' tail; above 0.7 the efficiency itself is uncertain
 	Divergence float64 // Kullback-Leibler, from the approximation to the true posterior: log E[w] − E[log w]
+	Impossible float64 // the share of the draws at which the model has no value
 }
 
 // Assess summarises the weights.
@@ -132,6 +133,11 @@ func (w *Weights) Assess() Assessment {
 	a := Assessment{Draws: len(logs), Divergence: math.Inf(1)}
 	_, a.ParetoK = diagnose.ParetoSmooth(logs)
 	top, count := slices.Max(logs), float64(len(logs))
+	for _, value := range logs {
+		if math.IsInf(value, -1) {
+			a.Impossible += 1 / count
+		}
+	}
 	if math.IsInf(top, -1) {
 		return a
 	}
@@ -164,6 +170,7 @@ const (
 // more directions are unlikely to mend it.
 func (a Assessment) Advice() Advice {
 	switch {
+	case a.Impossible > 0.01: // the means may hold, but not the sds and tails, and no threshold mends it
 	case a.Reliable() && a.Efficiency >= 0.9:
 		return Fine
 	case a.ParetoK < 0.7 && a.Efficiency >= 0.5:

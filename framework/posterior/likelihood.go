@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"runtime/debug"
 	"slices"
 
@@ -264,5 +265,9 @@ func orNonFinite(err error, name string, values []float64) error {
 	if err != nil || linalg.Finite(values) {
 		return err
 	}
-	return framework.Reject("the model's %s holds NaN or infinity", name)
+	if len(values) == 1 {
+		return framework.Reject("the model's %s holds NaN or infinity", name)
+	}
+	first := slices.IndexFunc(values, func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) })
+	return framework.Reject("the model's %s holds NaN or infinity, first at entry %d", name, first+1)
 }

@@ -96,14 +96,20 @@ func (b *blocks) FactorTranspose(dst, x []float64) {
 
 type transformedBlocks struct{ *blocks }
 
-func (b transformedBlocks) Transform(i int, x float64) (value, slope float64) {
+// locate gives the part that holds unknown i, and its number there.
+func (b transformedBlocks) locate(i int) (framework.Prior, int) {
 	k, j := i%len(b.parts), i/len(b.parts)
 	if !b.interleaved {
 		k = sort.SearchInts(b.starts, i+1) - 1
 		j = i - b.starts[k]
 	}
-	if part, ok := b.parts[k].(framework.TransformedPrior); ok {
-		return part.Transform(j, x)
+	return b.parts[k], j
+}
+
+func (b transformedBlocks) Transform(i int, x float64) (value, slope float64) {
+	part, j := b.locate(i)
+	if transformed, ok := part.(framework.TransformedPrior); ok {
+		return transformed.Transform(j, x)
 	}
 	return x, 1
 }

@@ -14,7 +14,26 @@ func LogNormal(base framework.Prior) (framework.Prior, error) {
 	if err := validateBase(base); err != nil {
 		return nil, err
 	}
+	for i, mean := range base.Mean() {
+		if math.Abs(mean) > 700 {
+			return nil, fmt.Errorf("the mean and sd of a log-normal prior describe the logarithm, and for unknown %d exp(%v) is out of range", i+1, mean)
+		}
+	}
 	return logNormal{base}, nil
+}
+
+// LogNormalMoments gives the mean and variance of unknown i when its Gaussian value has the given ones, if that
+// unknown is log-normal. Quadrature misses those of a wide one.
+func LogNormalMoments(prior framework.Prior, i int, centre, spread float64) (mean, variance float64, ok bool) {
+	switch p := prior.(type) {
+	case logNormal:
+		mean = math.Exp(centre + spread/2)
+		return mean, mean * mean * math.Expm1(spread), true
+	case transformedBlocks:
+		part, j := p.locate(i)
+		return LogNormalMoments(part, j, centre, spread)
+	}
+	return 0, 0, false
 }
 
 type logNormal struct{ framework.Prior }

@@ -47,7 +47,7 @@ func (t *truncation) at(x float64) (value, slope float64) {
 	if math.IsInf(t.a, -1) {
 		return x, 1
 	}
-	u := min(max((x-t.mean)/t.scale, -1e100), 1e100)
+	u := min(max((x-t.mean)/t.scale, -1e6), 1e6) // further out, the squares in the slope cancel to noise
 	value, fromAnchor, ok := t.inBulk(u)
 	if !ok {
 		value, fromAnchor = t.inTails(u)

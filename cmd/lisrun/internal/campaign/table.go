@@ -193,13 +193,15 @@ func addRun(add func(name string, value any, look style) *column, r record.Run) 
 
 func approximationVerdict(r record.Run) string {
 	switch a := r.Approximation; {
+	case r.Walled():
+		return "maybe off"
 	case a == nil:
 		return "exact"
 	case estimate.Advice(a.Advice) == estimate.Fine:
 		return "fine"
 	case r.Correction != "" && a.Reliable:
 		return "corrected"
-	case estimate.Advice(a.Advice) == estimate.LowerThreshold && !r.Laplace:
+	case estimate.Advice(a.Advice) == estimate.LowerThreshold:
 		return "somewhat off"
 	}
 	return "far off"

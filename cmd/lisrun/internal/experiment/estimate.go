@@ -87,7 +87,7 @@ func (r *Run) Estimate(ctx context.Context, estimator estimate.Estimator, quanti
 		}
 	}
 	r.quantities = append(r.quantities, results...)
-	if err := e.warnOfHeavyTails(ctx, results); err != nil {
+	if err := e.warnOfTails(ctx, results); err != nil {
 		return nil, err
 	}
 	if err := e.draw(ctx, results); err != nil {
@@ -101,17 +101,17 @@ func (r *Run) Estimate(ctx context.Context, estimator estimate.Estimator, quanti
 	return e, e.write(results)
 }
 
-// warnOfHeavyTails looks at the unknowns too, where they are averaged over draws and the prior is not Gaussian.
-func (e *Estimate) warnOfHeavyTails(ctx context.Context, results []namedResult) error {
+// warnOfTails looks at the unknowns too, where they are averaged over draws and the prior is not Gaussian.
+func (e *Estimate) warnOfTails(ctx context.Context, results []namedResult) error {
 	p := e.Run.problem
 	for _, r := range results {
-		p.session.Find(e.Summary.TailFindings(fmt.Sprintf("The quantity %q", r.Name), r.HeavyTails, len(r.Mean))...)
+		p.session.Find(e.Summary.TailFindings(fmt.Sprintf("The quantity %q", r.Name), r.Result)...)
 	}
 	if _, transformed := p.Prior().(framework.TransformedPrior); !transformed || e.VarianceLIS != nil {
 		return nil
 	}
 	unknowns, err := e.Quantity(ctx, estimate.Linear{})
-	p.session.Find(e.Summary.TailFindings("The unknown", unknowns.HeavyTails, len(e.Mean))...)
+	p.session.Find(e.Summary.TailFindings("The unknown", unknowns)...)
 	return err
 }
 

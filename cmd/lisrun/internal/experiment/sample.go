@@ -150,7 +150,7 @@ func (p *Problem) Sample(ctx context.Context, o Sampling) (_ *Run, err error) {
 	}
 	settings.Doubling = func(draws int, d chain.Diagnostics) {
 		s.Display.Printf("note: %s has not converged yet (R-hat %.3f, %.0f effective draws); going on to %d draws in each chain, of at most %d",
-			name, d.MaxRHat, min(d.MinBulkESS, d.MinTailESS), draws, o.MaxDraws)
+			name, d.MaxRHat, min(d.MinBulkESS, d.MinTailESS, d.MisfitESS, d.UnknownESS), draws, o.MaxDraws)
 	}
 	chains, err := chain.Run(ctx, p.Posterior, space, o.Sampler.Sampler, settings)
 	bars[0].finish()
@@ -163,6 +163,7 @@ func (p *Problem) Sample(ctx context.Context, o Sampling) (_ *Run, err error) {
 		r.Reduced = reduced
 	}
 	r.summarise(name, space.Rank(), err == nil, !bars[1].used)
+	r.Summary.Confined = !exact && !o.Sampler.laplace && space.Rank() < min(p.Prior().Dim(), p.Prior().WhiteDim())
 	if err == nil && r.Reduced != nil {
 		err = r.assess(ctx, stage)
 	}
@@ -188,6 +189,9 @@ func (r *Run) summarise(name string, rank int, complete, loaded bool) {
 		ESS: record.Number(d.MinBulkESS), TailESS: record.Number(d.MinTailESS), RHat: record.Number(d.MaxRHat),
 		Acceptance: record.Number(d.Acceptance), Divergences: d.Divergences, Converged: complete && d.Converged(),
 		Means: make([]float64, rank), CPUSeconds: sampling.Busy, WarmupCost: warmup.Cost, WarmupSeconds: warmup.Wall,
+	}
+	if r.Summary.Exact {
+		r.Summary.UnknownESS = new(record.Number(d.UnknownESS))
 	}
 	if o.Subspace != nil && !o.Sampler.laplace {
 		r.Summary.Subspace = o.Subspace.Name

@@ -98,74 +98,109 @@ func (s Subspace) Findings() []Finding {
 // Findings judges the chains, and what they sampled.
 func (r Run) Findings() []Finding {
 	f := findings{about: r.Name}
-	total := r.Chains * r.Draws
-	extend := fmt.Sprintf("Do not trust the estimates yet; `lisrun resume DIR --draws %d` extends the run.", 4*r.Draws)
-	switch {
-	case !r.Complete:
-		f.add(Warning, "Carry on with `lisrun resume`.", "The chains were stopped after %d draws each.", r.Draws)
-	case r.Converged:
-		f.add(Good, "", "The chains have converged (R-hat %.3f, at least %.0f effective draws).", float64(r.RHat), float64(min(r.ESS, r.TailESS)))
-	case math.IsNaN(float64(r.RHat + r.ESS + r.TailESS)):
-		f.add(Warning, "Do not use these estimates. Run more draws, and test the model with `lisrun check`.",
-			"The chains have not converged: they are too short to judge, or one is stuck.")
-	case r.RHat < chain.MaxRHat && min(r.ESS, r.TailESS) > chain.MinESS:
-		f.add(Warning, extend, "The chains have not converged: the subspace's coordinates mix, but the misfit has too few effective draws.")
-	default:
-		f.add(Warning, extend,
-			"The chains have not converged: R-hat is %.3f (it should be under %g) and the effective draws are %.0f (they should be over %d).",
-			float64(r.RHat), chain.MaxRHat, float64(min(r.ESS, r.TailESS)), chain.MinESS)
-	}
-	if share := float64(r.Divergences) / float64(total); r.Divergences > 0 {
+	r.judgeMixing(&f)
+	if total := r.Chains * r.Draws; r.Divergences > 0 {
 		level, advice := Note, ""
-		if share > 0.01 {
+		if 100*r.Divergences > total {
 			level, advice = Warning, "The chains may be missing a narrow part of the posterior; sample with acceptance = 0.95."
 		}
 		f.add(level, advice, "%d of %d trajectories diverged and were rejected.", r.Divergences, total)
 	}
 	if r.Cost.Rejected > 0 {
-		f.add(Note, "", "The model had no finite value at %d of %d points, which were rejected.", r.Cost.Rejected, r.Cost.Evaluations)
+		f.add(Note, "", "The model had no finite value at %d of %d points, which were rejected: the posterior is taken to be zero there.",
+			r.Cost.Rejected, r.Cost.Evaluations)
 	}
 	cost := r.WarmupCost
 	cost.Add(r.Cost)
-	if r.Approximation != nil {
+	if a := r.Approximation; a != nil {
 		r.judgeApproximation(&f)
-		cost.Add(r.Approximation.Cost)
-	} else if r.Exact && r.Complete {
+		cost.Add(a.Cost)
+	} else if r.Exact && r.Complete && !r.Walled() {
 		f.add(Good, "", "The chains sample the true posterior; no approximation was made.")
+	}
+	if r.Walled() {
+		f.add(Warning, "No weight or correction can show or mend that. Use exact = true.",
+			"The chains stay in the subspace, and the model often has no value. They miss any region where it has one only away from the subspace.")
 	}
 	f.faults(cost)
 	return f.list
 }
 
+// Walled reports whether the model's failures may have kept chains in a subspace from part of the posterior. The odd
+// wild proposal does not count.
+func (r Run) Walled() bool {
+	return r.Confined && 1000*(r.Cost.Rejected+r.Cost.Faults()) > r.Cost.Evaluations
+}
+
+func (r Run) judgeMixing(f *findings) {
+	extend := fmt.Sprintf("Do not trust the estimates yet; `lisrun resume DIR --draws %d` extends the run.", 4*r.Draws)
+	coordinates, unknowns := float64(min(r.ESS, r.TailESS)), math.Inf(1)
+	if r.UnknownESS != nil {
+		unknowns = float64(*r.UnknownESS)
+	}
+	switch {
+	case !r.Complete:
+		f.add(Warning, "Carry on with `lisrun resume`.", "The chains were stopped after %d draws each.", r.Draws)
+	case r.Converged:
+		f.add(Good, "", "The chains have converged (R-hat %.3f, at least %.0f effective draws).", float64(r.RHat), min(coordinates, unknowns))
+	case math.IsNaN(float64(r.RHat) + coordinates + unknowns):
+		f.add(Warning, "Do not use these estimates. Run more draws, and test the model with `lisrun check`.",
+			"The chains have not converged: they are too short to judge, or one is stuck.")
+	case r.RHat >= chain.MaxRHat || coordinates <= chain.MinESS:
+		f.add(Warning, extend,
+			"The chains have not converged: R-hat is %.3f (it should be under %g) and the effective draws are %.0f (they should be over %d).",
+			float64(r.RHat), chain.MaxRHat, coordinates, chain.MinESS)
+	case unknowns <= chain.MinOtherESS:
+		f.add(Warning, "Do not trust the estimates yet. The subspace may lack a direction that the data informs: build it over this posterior, or run more draws.",
+			"The chains have not converged: outside the subspace they mix slowly, and one unknown has only %.0f effective draws (it should have over %d).",
+			unknowns, chain.MinOtherESS)
+	default:
+		f.add(Warning, extend, "The chains have not converged: the subspace's coordinates mix, but the misfit has too few effective draws.")
+	}
+}
+
 func (r Run) judgeApproximation(f *findings) {
 	a, what := r.Approximation, "The subspace approximation"
+	lower := "Lower the threshold (tau_loc and tau_g), build the subspace with conditional = true, or use exact = true."
 	if r.Laplace {
-		what = "The Laplace approximation, a Gaussian at the mode,"
+		what, lower = "The Laplace approximation, a Gaussian at the mode,", `Use correction = "importance", or another sampler with exact = true.`
+	}
+	if a.Cost.Rejected > 0 {
+		f.add(Note, "", "The model has no finite value at %d of %d draws from the approximation.", a.Cost.Rejected, a.Draws)
 	}
 	figures := fmt.Sprintf("weight efficiency %.3g%%, Pareto k %.2f, divergence %.2g", 100*float64(a.Efficiency), float64(a.ParetoK), float64(a.Divergence))
-	switch advice := estimate.Advice(a.Advice); {
+	advice, corrected := estimate.Advice(a.Advice), r.Correction != "" && a.Reliable
+	switch {
+	case r.Walled() && (advice == estimate.Fine || corrected): // good weights prove nothing then
 	case advice == estimate.Fine:
 		f.add(Good, "", "%s is fine: it is close to the true posterior (%s).", what, figures)
-	case r.Correction != "" && a.Reliable:
+	case corrected:
 		f.add(Good, "", "%s is off, but importance weights correct it (%s).", what, figures)
-	case advice == estimate.LowerThreshold && !r.Laplace:
-		f.add(Warning, "Lower the threshold (tau_loc and tau_g), build the subspace with conditional = true, or use exact = true.",
-			"%s is somewhat off the true posterior (%s).", what, figures)
+	case advice == estimate.LowerThreshold:
+		f.add(Warning, lower, "%s is somewhat off the true posterior (%s).", what, figures)
 	default:
 		f.add(Warning, "Its bias is not in the error bars. Use exact = true to remove it.",
 			"%s is far from the true posterior (%s).", what, figures)
 	}
 }
 
-// TailFindings judges something estimated, some of whose values have heavy tails. Among thousands, a few seem to by chance.
-func (e Estimate) TailFindings(what string, heavy, values int) []Finding {
-	f, where := findings{about: e.Name}, ""
-	if values > 1 {
-		where = fmt.Sprintf(" in %d of its %d values", heavy, values)
+// TailFindings judges something estimated, of whose values some have heavy tails and some are quantiles beyond the
+// draws. Among thousands, a few seem so by chance.
+func (e Estimate) TailFindings(what string, r estimate.Result) []Finding {
+	f, values := findings{about: e.Name}, len(r.Mean)
+	where := func(count int) string {
+		if values == 1 {
+			return ""
+		}
+		return fmt.Sprintf(" in %d of its %d values", count, values)
 	}
-	if 50*heavy > values {
-		f.add(Warning, "A quantile, or the mean of the logarithm, is safe.",
-			"%s has a heavy tail%s: rare draws carry much of the mean, which may be far off whatever its Monte Carlo error says.", what, where)
+	if 50*r.HeavyTails > values {
+		f.add(Warning, "Prefer the median, or the mean of the logarithm.",
+			"%s has a heavy tail%s: rare draws carry much of the mean, which may be far off whatever its Monte Carlo error says.", what, where(r.HeavyTails))
+	}
+	if 50*r.OutOfReach > values {
+		f.add(Warning, "Run more draws, raise keep_fields for an exact run, or ask for a less extreme probability.",
+			"%s has too few draws beyond it%s: the true quantile may lie much further out.", what, where(r.OutOfReach))
 	}
 	return f.list
 }

@@ -104,6 +104,7 @@ type Run struct {
 	Rank          int            `json:"rank"`
 	ESS           Number         `json:"ess_min"`
 	TailESS       Number         `json:"ess_tail_min"`
+	UnknownESS    *Number        `json:"ess_unknowns_min,omitempty"` // of exact chains
 	RHat          Number         `json:"rhat_max"`
 	Acceptance    Number         `json:"acceptance"`
 	Divergences   int            `json:"divergences"`
@@ -113,6 +114,7 @@ type Run struct {
 	WarmupCost    posterior.Cost `json:"warmup_cost"`
 	WarmupSeconds float64        `json:"warmup_seconds"`
 	Approximation *Approximation `json:"approximation,omitempty"`
+	Confined      bool           `json:"confined"` // the chains move only in a subspace, and it leaves directions out
 }
 
 // Approximation says how far an approximate run is from the true posterior.

@@ -78,8 +78,8 @@ func (r *run) subspaces() Section {
 
 func (r *run) chains() Section {
 	settings := Table{Header: []string{"run", "sampler", "target", "chains", "draws each"}}
-	mixing := Table{Caption: fmt.Sprintf("The worst case of each measure. Chains count as converged when R-hat is under %g and both effective sample sizes (ESS) are over %d.",
-		chain.MaxRHat, chain.MinESS), Header: []string{"run", "R-hat", "bulk ESS", "tail ESS", "accepted", "divergent"}}
+	mixing := Table{Caption: fmt.Sprintf("The worst case of each measure. Chains count as converged when R-hat is under %g and both effective sample sizes (ESS) are over %d, "+
+		"and the misfit and, in exact chains, each unknown have over %d effective draws.", chain.MaxRHat, chain.MinESS, chain.MinOtherESS), Header: []string{"run", "R-hat", "bulk ESS", "tail ESS", "accepted", "divergent"}}
 	weights := Table{Caption: "Distance from the true posterior, measured with importance weights. An efficiency of 100% would be exact; " +
 		"with a Pareto k above 0.7 the figures are themselves unsure.",
 		Header: []string{"run", "draws weighed", "efficiency", "Pareto k", "KL divergence"}}
