@@ -41,7 +41,8 @@ class Evaluator:
         self._latest, self._jacobian = None, None
         outputs = self._call("forward", self._model.outputs, x)
         if not np.isfinite(outputs).all():
-            raise Reject(f"the model's output holds NaN or infinity, first at entry {np.isfinite(outputs).argmin() + 1}")
+            first = np.isfinite(outputs).argmin() + 1
+            raise Reject(f"the model's output holds NaN or infinity, first at entry {first}")
         self._latest = ("forward", x.tobytes())
         return outputs
 
