@@ -212,7 +212,7 @@ func TestFaultsAreNamed(t *testing.T) {
 	want(t, m.check(altered{Evaluator: m.bound(), gradient: func(dst []float64) { clear(dst) }}), "wrong in unknown", "gradient")
 	want(t, m.check(altered{Evaluator: m.bound(), product: func(dst, v []float64) { dst[2] += 0.05 * v[8] }}),
 		"unknown 3", "Gauss-Newton symmetry", "Gauss-Newton positivity")
-	want(t, m.check(altered{Evaluator: m.bound(), product: func(dst, v []float64) { linalg.Axpy(dst, -0.01, v) }}),
+	want(t, m.check(altered{Evaluator: m.bound(), product: func(dst, v []float64) { linalg.Axpy(dst, -0.001, v) }}),
 		"never be negative", "Gauss-Newton positivity")
 	doubled := altered{Evaluator: m.bound(), product: func(dst, _ []float64) { linalg.Sum(dst, 2, dst, 0, dst) }}
 	want(t, m.check(doubled), "but JᵀΓ⁻¹J gives", "Gauss-Newton curvature")
