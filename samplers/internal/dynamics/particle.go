@@ -54,7 +54,7 @@ func (p *Particle) kick(time float64) {
 		// Half a kick of 1.5 turns back a typical momentum. In many dimensions ordinary kicks grow as rank^¼.
 		limit := max(1.5, 0.7*math.Sqrt(math.Sqrt(float64(rank))))
 		excess := time * time * linalg.Dot(p.force, p.force) / (limit * limit)
-		time /= math.Sqrt(math.Hypot(1, excess))
+		time /= math.Sqrt(max(1, excess)) // smaller kicks stay exact: bending them costs energy, and chains then stick
 	}
 	linalg.Axpy(p.Momentum[:rank], -time, p.force)
 	linalg.Axpy(p.Momentum[rank:], -time, p.Gradient[rank:moving])
