@@ -11,7 +11,6 @@ import (
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/record"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/store"
 	"github.com/lisrun/lisrun/cmd/lisrun/internal/words"
-	"github.com/lisrun/lisrun/framework/estimate"
 )
 
 // kind groups columns, in the table's order.
@@ -192,19 +191,10 @@ func addRun(add func(name string, value any, look style) *column, r record.Run) 
 }
 
 func approximationVerdict(r record.Run) string {
-	switch a := r.Approximation; {
-	case r.Walled():
+	if r.Walled() {
 		return "maybe off"
-	case a == nil:
-		return "exact"
-	case estimate.Advice(a.Advice) == estimate.Fine:
-		return "fine"
-	case r.Correction != "" && a.Reliable:
-		return "corrected"
-	case estimate.Advice(a.Advice) == estimate.LowerThreshold:
-		return "somewhat off"
 	}
-	return "far off"
+	return string(r.Closeness())
 }
 
 func warningsOf(s *record.Summary) []record.Finding {

@@ -159,6 +159,32 @@ func (r Run) judgeMixing(f *findings) {
 	}
 }
 
+// Closeness is how near a run is to the true posterior, going by its importance weights.
+type Closeness string
+
+const (
+	exact       Closeness = "exact"
+	fine        Closeness = "fine"
+	corrected   Closeness = "corrected"
+	somewhatOff Closeness = "somewhat off"
+	farOff      Closeness = "far off"
+)
+
+// Closeness takes no account of [Run.Walled], which weights cannot see.
+func (r Run) Closeness() Closeness {
+	switch a := r.Approximation; {
+	case a == nil:
+		return exact
+	case estimate.Advice(a.Advice) == estimate.Fine:
+		return fine
+	case r.Correction != "" && a.Reliable:
+		return corrected
+	case estimate.Advice(a.Advice) == estimate.LowerThreshold:
+		return somewhatOff
+	}
+	return farOff
+}
+
 func (r Run) judgeApproximation(f *findings) {
 	a, what := r.Approximation, "The subspace approximation"
 	lower := "Lower the threshold (tau_loc and tau_g), build the subspace with conditional = true, or use exact = true."
@@ -169,14 +195,13 @@ func (r Run) judgeApproximation(f *findings) {
 		f.add(Note, "", "The model has no finite value at %d of %d draws from the approximation.", a.Cost.Rejected, a.Draws)
 	}
 	figures := fmt.Sprintf("weight efficiency %.3g%%, Pareto k %.2f, divergence %.2g", 100*float64(a.Efficiency), float64(a.ParetoK), float64(a.Divergence))
-	advice, corrected := estimate.Advice(a.Advice), r.Correction != "" && a.Reliable
-	switch {
-	case r.Walled() && (advice == estimate.Fine || corrected): // good weights prove nothing then
-	case advice == estimate.Fine:
+	switch closeness := r.Closeness(); {
+	case r.Walled() && (closeness == fine || closeness == corrected): // good weights prove nothing then
+	case closeness == fine:
 		f.add(Good, "", "%s is fine: it is close to the true posterior (%s).", what, figures)
-	case corrected:
+	case closeness == corrected:
 		f.add(Good, "", "%s is off, but importance weights correct it (%s).", what, figures)
-	case advice == estimate.LowerThreshold:
+	case closeness == somewhatOff:
 		f.add(Warning, lower, "%s is somewhat off the true posterior (%s).", what, figures)
 	default:
 		f.add(Warning, "Its bias is not in the error bars. Use exact = true to remove it.",
