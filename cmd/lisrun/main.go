@@ -3,11 +3,9 @@ package main
 
 import (
 	"os"
-
-	"github.com/lisrun/lisrun/cmd/lisrun/internal/cli"
 )
 
 func main() {
-	cli.PaceCollector()
-	os.Exit(cli.Main(os.Args[1:], os.Stdout, os.Stderr))
+	paceCollector()
+	os.Exit(runCommandLine(os.Args[1:], os.Stdout, os.Stderr))
 }

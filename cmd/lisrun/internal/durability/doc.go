@@ -1,2 +1,0 @@
-// Package durability holds only tests: that a run survives kills, damage and full disks with the same draws.
-package durability

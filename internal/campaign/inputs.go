@@ -1,0 +1,111 @@
+package campaign
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/lisrun/lisrun/framework/modelplugin"
+	"github.com/lisrun/lisrun/internal/runfolder"
+)
+
+// requireUnchanged refuses to add to results that came from another script, other data or another plugin. If every
+// case so far has failed there is nothing to mix, so the mended experiment starts afresh.
+func (f *Folder) requireUnchanged(experiment string) error {
+	changed := f.findChange(experiment)
+	if !errors.Is(changed, runfolder.ErrChanged) {
+		return changed
+	}
+	outcomes, err := f.survey()
+	if err != nil {
+		return err
+	}
+	if slices.ContainsFunc(outcomes, func(o outcome) bool { return o.state != failed && o.state != notStarted }) {
+		return fmt.Errorf("%w with another --out", changed)
+	}
+	for _, number := range f.Declared {
+		if err := os.RemoveAll(f.caseDir(number)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *Folder) findChange(experiment string) error {
+	hashes := runfolder.Hashes{}
+	declared, err := os.Stat(experiment)
+	if err != nil {
+		return err
+	}
+	for _, number := range f.Declared {
+		if runfolder.IsNotRun(f.caseDir(number)) {
+			continue
+		}
+		run, err := runfolder.Inspect(f.caseDir(number))
+		if err != nil {
+			return err
+		}
+		if used, err := os.Stat(run.ScriptPath()); err != nil || !os.SameFile(used, declared) {
+			return fmt.Errorf("the cases in %s are runs of %s, not of %s: %w", f.Dir, run.ScriptPath(), experiment, runfolder.ErrChanged)
+		}
+		if err := errors.Join(run.CheckInputs(hashes), checkPlugins(run, hashes)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// checkPlugins looks for each plugin from both of the folders that a script's names can start from.
+func checkPlugins(run *runfolder.Run, hashes runfolder.Hashes) error {
+plugins:
+	for _, name := range slices.Sorted(maps.Keys(run.Plugins)) {
+		problem := name + " is missing"
+		for _, base := range []string{run.WorkPath(), filepath.Dir(run.ScriptPath())} {
+			path, err := modelplugin.Find(name, base)
+			if err != nil {
+				continue
+			}
+			if sum, err := hashes.Of(path); err != nil {
+				return err
+			} else if sum == run.Plugins[name] {
+				continue plugins
+			}
+			problem = path + " has changed"
+		}
+		return fmt.Errorf("the plugin %s: %w", problem, runfolder.ErrChanged)
+	}
+	return nil
+}
+
+// requireAgreement finds a file that changed while the campaign ran, so that finished cases saw different versions.
+func (f *Folder) requireAgreement(outcomes []outcome) error {
+	type sighting struct {
+		sum    string
+		number int
+	}
+	first := map[string]sighting{}
+	for _, o := range outcomes {
+		if o.state != finished {
+			continue
+		}
+		run, err := runfolder.ReadManifest(f.caseDir(o.number))
+		if err != nil {
+			return err
+		}
+		for kind, sums := range map[string]map[string]string{"the input ": run.Inputs, "the plugin ": run.Plugins} {
+			for name, sum := range sums {
+				switch earlier, seen := first[kind+name]; {
+				case sum == runfolder.Varies:
+				case !seen:
+					first[kind+name] = sighting{sum, o.number}
+				case earlier.sum != sum:
+					return fmt.Errorf("%s%s changed between cases %d and %d: %w", kind, name, earlier.number, o.number, runfolder.ErrChanged)
+				}
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,155 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/lisrun/lisrun/framework/chain"
+	"github.com/lisrun/lisrun/internal/runfolder/record"
+	"github.com/lisrun/lisrun/internal/words"
+)
+
+// within names the posterior of a result, if there are several.
+func (r *run) within(stage record.Stage) string {
+	if len(r.Posteriors) < 2 {
+		return stage.Name
+	}
+	return stage.Name + " of " + stage.Posterior
+}
+
+func (r *run) estimateTitle(e record.Estimate) string {
+	title := fmt.Sprintf("%s: %s, from %s", r.within(e.Stage), e.Estimator, e.Run)
+	if i := slices.IndexFunc(r.Runs, func(chains record.Run) bool { return chains.Name == e.Run }); i >= 0 {
+		title += fmt.Sprintf(" (%s, %s)", r.Runs[i].Sampler, r.Runs[i].Target())
+	}
+	return title
+}
+
+func (r *run) estimateFigures(names ...string) []Section {
+	return each(r.Estimates, func(e record.Estimate) Section {
+		return Section{Title: r.estimateTitle(e), pictures: r.take(e.Name, names...)}
+	})
+}
+
+func (r *run) posterior() Section {
+	sections := each(r.Estimates, func(e record.Estimate) Section {
+		text := "The chains are too short to tell the Monte Carlo error."
+		if !math.IsNaN(float64(e.LargestError)) {
+			text = fmt.Sprintf("The Monte Carlo error of the mean, which more draws would shrink, is at most %s%% of the sd.", digits(100*e.LargestError, 2))
+		}
+		return Section{Title: r.estimateTitle(e), Text: fmt.Sprintf("%s The numbers are in `%s/estimates.csv`.", text, e.Name),
+			Tables: []Table{quantityTable("unknown", e.Unknowns)}, pictures: r.take(e.Name, "mean", "sd", "pairs")}
+	})
+	for _, m := range r.Modes[:min(len(r.Modes), resultsDrawn)] {
+		if !slices.ContainsFunc(r.Estimates, func(e record.Estimate) bool { return e.Posterior == m.Posterior }) {
+			sections = append(sections, Section{Title: r.within(m.Stage), pictures: r.take(m.Name),
+				Text: fmt.Sprintf("The most probable point has a misfit of %s, after %s. The numbers are in `%s/mode.csv`.",
+					digits(m.Misfit, 6), words.Plural(m.Iterations, "iteration"), m.Name)})
+		}
+	}
+	return Section{Title: "Posterior", Sections: sections}
+}
+
+func (r *run) learnt() Section {
+	return Section{Title: "Prior against posterior", Sections: r.estimateFigures("prior-posterior")}
+}
+
+func (r *run) dataFit() Section {
+	return Section{Title: "Data fit", Sections: r.estimateFigures("data-fit")}
+}
+
+func (r *run) subspaces() Section {
+	return Section{Title: "Subspace", Sections: each(r.Subspaces, func(s record.Subspace) Section {
+		text := fmt.Sprintf("The likelihood-informed subspace has %s", words.Plural(s.Rank, "direction"))
+		if i := slices.IndexFunc(r.Posteriors, func(p record.Posterior) bool { return p.Name == s.Posterior }); i >= 0 {
+			text += fmt.Sprintf(", for %s", words.Plural(r.Posteriors[i].Unknowns, "unknown"))
+		}
+		if s.Over == "mode" {
+			text += ". It comes from the Hessian at the mode."
+		} else {
+			source := map[string]string{"hessian": "Hessians", "gradient": "gradients"}[s.Method]
+			text += fmt.Sprintf(". It averages %s over the %s, in %s.", source, s.Over, words.Plural(s.Iterations, "iteration"))
+		}
+		return Section{Title: r.within(s.Stage), Text: text, pictures: r.take(s.Name)}
+	})}
+}
+
+func (r *run) chains() Section {
+	settings := Table{Header: []string{"run", "sampler", "target", "chains", "draws each"}}
+	mixing := Table{Caption: fmt.Sprintf("The worst case of each measure. Chains count as converged when R-hat is under %g and both effective sample sizes (ESS) are over %d, "+
+		"and the misfit and, in exact chains, each unknown have over %d effective draws.", chain.MaxRHat, chain.MinESS, chain.MinOtherESS), Header: []string{"run", "R-hat", "bulk ESS", "tail ESS", "accepted", "divergent"}}
+	weights := Table{Caption: "Distance from the true posterior, measured with importance weights. An efficiency of 100% would be exact; " +
+		"with a Pareto k above 0.7 the figures are themselves unsure.",
+		Header: []string{"run", "draws weighed", "efficiency", "Pareto k", "KL divergence"}}
+	for _, c := range r.Runs {
+		settings.Rows = append(settings.Rows, []string{c.Name, c.Sampler, c.Target(), whole(c.Chains), whole(c.Draws)})
+		mixing.Rows = append(mixing.Rows, []string{c.Name, decimals(c.RHat, 3), decimals(c.ESS, 0), decimals(c.TailESS, 0), decimals(c.Acceptance, 2), whole(c.Divergences)})
+		if a := c.Approximation; a != nil {
+			weights.Rows = append(weights.Rows, []string{c.Name, whole(a.Draws), digits(100*a.Efficiency, 3) + "%", decimals(a.ParetoK, 2), digits(a.Divergence, 2)})
+		}
+	}
+	return Section{Title: "Chains", Tables: []Table{settings, mixing, weights},
+		Sections: each(r.Runs, func(c record.Run) Section {
+			return Section{Title: fmt.Sprintf("%s: %s, %s", r.within(c.Stage), c.Sampler, c.Target()), pictures: r.take(c.Name)}
+		})}
+}
+
+func (r *run) quantities() Section {
+	values := Table{Caption: "Recorded by the script", Header: []string{"name", "value"}}
+	for _, v := range r.Values {
+		if v.Number != nil {
+			v.Text = digits(*v.Number, 6)
+		}
+		values.Rows = append(values.Rows, []string{v.Name, v.Text})
+	}
+	return Section{Title: "Quantities", Sections: append(each(r.Estimates, func(e record.Estimate) Section {
+		return Section{Title: r.estimateTitle(e), Tables: []Table{quantityTable("quantity", e.Quantities)}, pictures: r.take(e.Name)}
+	}), Section{Tables: []Table{values}})}
+}
+
+func quantityTable(kind string, quantities []record.Quantity) Table {
+	table := Table{Header: []string{kind, "mean", "sd", "Monte Carlo error"}}
+	for _, q := range quantities {
+		table.Rows = append(table.Rows, []string{q.Name, beside(q.Mean, q.SD), digits(q.SD, 3), digits(q.MCSE, 2)})
+	}
+	return table
+}
+
+func (r *run) ownFigures() Section {
+	for i, f := range r.figures {
+		if f.Of == "figures" && f.Title == "" {
+			r.figures[i].Caption = f.Name
+		}
+	}
+	return Section{Title: "The script's figures", pictures: r.take("figures")}
+}
+
+const unknown = "–"
+
+func whole(count int) string { return strconv.Itoa(count) }
+
+func decimals(n record.Number, count int) string {
+	if math.IsNaN(float64(n)) {
+		return unknown
+	}
+	return strconv.FormatFloat(float64(n), 'f', count, 64)
+}
+
+// digits rounds to a number of significant digits, with an exponent only for the very large and the very small.
+func digits(n record.Number, count int) string {
+	if size := math.Abs(float64(n)); math.IsNaN(size) || size >= math.Pow10(count-1) && size < 1e9 {
+		return decimals(n, 0)
+	}
+	return strconv.FormatFloat(float64(n), 'g', count, 64)
+}
+
+// beside rounds a mean at the third digit of its sd.
+func beside(mean, sd record.Number) string {
+	extra := math.Floor(math.Log10(math.Abs(float64(mean)))) - math.Floor(math.Log10(float64(sd)))
+	if math.IsNaN(extra) || math.IsInf(extra, 0) {
+		return digits(mean, 6)
+	}
+	return digits(mean, int(min(15, max(1, 3+extra))))
+}

@@ -1,0 +1,80 @@
+package record
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/lisrun/lisrun/internal/words"
+)
+
+// Write prints the closing summary of the run in the given folder.
+func (s *Summary) Write(w io.Writer, dir string) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	var err error
+	line := func(format string, args ...any) {
+		if err == nil {
+			_, err = fmt.Fprintf(table, format+"\n", args...)
+		}
+	}
+	line("\nSummary of %s: %s in %s", words.OneLine(s.Script), s.Status, words.Duration(s.Seconds))
+	for _, m := range s.Modes {
+		line("  %s\tmisfit %.8g after %d iterations%s", m.Name, float64(m.Misfit), m.Iterations, m.took())
+	}
+	for _, sub := range s.Subspaces {
+		line("  %s\trank %d after %d iterations%s", sub.Name, sub.Rank, sub.Iterations, sub.took())
+	}
+	for _, r := range s.Runs {
+		line("  %s\t%s, %s: %d chains of %d draws, %d evaluations%s", r.Name, words.OneLine(r.Sampler), r.Target(), r.Chains, r.Draws, r.Cost.Evaluations, r.took())
+		line("  \tR-hat %.3f, bulk ESS %.0f, tail ESS %.0f, acceptance %.2f", float64(r.RHat), float64(r.ESS), float64(r.TailESS), float64(r.Acceptance))
+	}
+	for _, e := range s.Estimates {
+		line("  %s\t%s: Monte Carlo error at most %.2g sd%s", e.Name, e.Estimator, float64(e.LargestError), saved(e.VarianceSaved))
+		for _, q := range append(e.Unknowns[:len(e.Unknowns):len(e.Unknowns)], e.Quantities...) {
+			line("  \t%s = %.6g, sd %.3g, Monte Carlo error %.2g%s", words.OneLine(q.Name), float64(q.Mean), float64(q.SD), float64(q.MCSE), saved(q.VarianceSaved))
+		}
+	}
+	if len(s.Findings) > 0 {
+		line("")
+	}
+	for _, f := range s.Findings {
+		line("%s %s", f.Level.Label(), strings.NewReplacer("\n", "\n          ", "\t", "  ").Replace(f.String()))
+	}
+	if s.Status == Interrupted {
+		line("\nThe run is saved in %s", dir)
+	} else {
+		line("\nResults are in %s; open report.html there", dir)
+	}
+	if err != nil {
+		return err
+	}
+	return table.Flush()
+}
+
+// Target says in words what the chains sample.
+func (r Run) Target() string {
+	switch {
+	case r.Laplace:
+		return "Laplace approximation"
+	case r.Exact && r.Correction != "":
+		return "exact (" + r.Correction + ")"
+	case r.Exact:
+		return "exact"
+	}
+	return "in the subspace"
+}
+
+func (s Stage) took() string {
+	if s.Loaded {
+		return " (loaded)"
+	}
+	return ", " + words.Duration(s.Seconds)
+}
+
+func saved(factor Number) string {
+	if !(factor > 1.05 && factor < 1e15) {
+		return ""
+	}
+	return fmt.Sprintf("; %.3g times less variance than the plain estimator", float64(factor))
+}
