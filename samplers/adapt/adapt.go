@@ -12,13 +12,13 @@ import (
 )
 
 // Windowed makes a sampler of a kernel, tuning its step sizes and its Gaussian.
-func Windowed(description framework.SamplerDescription, kernel func(framework.Target) framework.Kernel) framework.Sampler {
-	return sampler{description, kernel, schedule}
+func Windowed(d framework.SamplerDescription, kernel func(framework.Target) framework.Kernel) framework.Sampler {
+	return sampler{d, kernel, schedule}
 }
 
 // StepSizeOnly makes a sampler of a kernel that keeps the Gaussian it is given.
-func StepSizeOnly(description framework.SamplerDescription, kernel func(framework.Target) framework.Kernel) framework.Sampler {
-	return sampler{description, kernel, func(int) []int { return nil }}
+func StepSizeOnly(d framework.SamplerDescription, kernel func(framework.Target) framework.Kernel) framework.Sampler {
+	return sampler{d, kernel, func(int) []int { return nil }}
 }
 
 type sampler struct {
@@ -35,12 +35,21 @@ func (s sampler) NewAdapter(warmup int) framework.Adapter {
 	return &adapter{description: s.description, warmup: warmup, boundaries: s.schedule(warmup)}
 }
 
-// schedule gives the steps at which windows begin and end. The first steps only find the typical set, and the last
-// only settle the step size for the final Gaussian.
+// The parts of a warm-up, each as the number by which its length is divided.
+const (
+	openingDivisor = 20 // the first steps only find the typical set
+	closingDivisor = 5  // the last only settle the step size for the final Gaussian
+	windowDivisor  = 40 // the shortest window, so that a long warm-up has no more of them than a short one
+)
+
+// minWindow is the fewest draws from which a Gaussian is worth fitting.
+const minWindow = 20
+
+// schedule gives the steps at which windows begin and end.
 func schedule(warmup int) []int {
-	first, last := warmup/20, warmup-warmup/5
+	first, last := warmup/openingDivisor, warmup-warmup/closingDivisor
 	var boundaries []int
-	for length := last - first; length >= max(20, warmup/40); length /= 2 {
+	for length := last - first; length >= max(minWindow, warmup/windowDivisor); length /= 2 {
 		boundaries = append(boundaries, first+length)
 	}
 	if boundaries == nil {
@@ -68,8 +77,9 @@ type learnt struct {
 const FirstComplementStep = 0.5
 
 const (
-	complementAcceptance = 0.35
+	complementAcceptance = 0.35 // between a random walk's best rates in many dimensions, 0.23, and in one, 0.44
 	blockedShare         = 0.25 // trajectories shorten until no more than this run into points where the model fails
+	shorteningDelay      = 10   // steps added to the count in the gain of that search, to damp its first moves
 )
 
 func (a *adapter) Adapt(tuning *framework.Tuning, step int, state *framework.State, transition framework.Transition) {
@@ -77,14 +87,21 @@ func (a *adapter) Adapt(tuning *framework.Tuning, step int, state *framework.Sta
 	if step == 0 {
 		tuning.ComplementStep = FirstComplementStep
 	}
-	tuning.StepSize = l.Step.update(tuning.StepSize, transition.Acceptance+transition.Blocked-a.description.Acceptance)
-	tuning.Shortening = max(0, tuning.Shortening+(transition.Blocked-blockedShare)/math.Sqrt(float64(10+step)))
-	tuning.ComplementStep = l.ComplementStep.update(tuning.ComplementStep, transition.ComplementAcceptance-complementAcceptance)
+	// A blocked trajectory is mended by shortening it, so it does not count against the step size.
+	excess := transition.Acceptance + transition.Blocked - a.description.Acceptance
+	tuning.StepSize = l.Step.update(tuning.StepSize, excess)
+
+	excess = transition.Blocked - blockedShare
+	tuning.Shortening = max(0, tuning.Shortening+excess/math.Sqrt(float64(shorteningDelay+step)))
+
+	excess = transition.ComplementAcceptance - complementAcceptance
+	tuning.ComplementStep = l.ComplementStep.update(tuning.ComplementStep, excess)
+
 	if len(a.boundaries) > 0 && step >= a.boundaries[0] && step < a.boundaries[len(a.boundaries)-1] {
 		l.Window.add(state, tuning, a.description.Gradient)
 		if slices.Contains(a.boundaries, step+1) {
-			l.Window.relength(tuning)
-			l.Window.retune(tuning)
+			l.Window.fitLength(tuning)
+			l.Window.fitGaussian(tuning)
 			tuning.StepSize = l.Step.settle()
 			l.Window = window{}
 		}

@@ -14,7 +14,14 @@ type stepSize struct {
 	Average          float64
 }
 
-const minStep = 1e-8
+const (
+	minStep = 1e-8 // keeps the logarithm finite when nothing is ever accepted
+	// The gain falls as crossings^−gainDecay. The search converges for exponents in (½, 1], and forgets its start
+	// sooner at the low end.
+	gainDecay = 0.6
+	// A new search starts near its goal, so with the gain of one that has crossed it this often.
+	restartCrossings = 2
+)
 
 // update takes the amount by which a step's acceptance exceeded the goal, and returns the next step size.
 func (s *stepSize) update(step, excess float64) float64 {
@@ -23,8 +30,9 @@ func (s *stepSize) update(step, excess float64) float64 {
 	}
 	s.Error = excess
 	s.Count++
-	step *= math.Exp(excess / math.Pow(float64(1+s.Crossings), 0.6))
+	step *= math.Exp(excess / math.Pow(float64(1+s.Crossings), gainDecay))
 	step = min(max(step, minStep), dynamics.MaxAngle)
+	// Each iterate is weighted by its number, so that the early ones fade.
 	s.Average += (math.Log(step) - s.Average) * 2 / float64(s.Count+1)
 	return step
 }
@@ -32,6 +40,6 @@ func (s *stepSize) update(step, excess float64) float64 {
 // settle returns the averaged step size, and starts a new search.
 func (s *stepSize) settle() float64 {
 	step := math.Exp(s.Average)
-	*s = stepSize{Crossings: 2, Average: s.Average}
+	*s = stepSize{Crossings: restartCrossings, Average: s.Average}
 	return step
 }

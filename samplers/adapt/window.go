@@ -71,9 +71,9 @@ func (w *window) add(state *framework.State, tuning *framework.Tuning, gradient 
 // A little over a quarter turn nearly doubles the effective draws of a mean, and takes a fifth from a variance's.
 const goalTurn = 1.9
 
-// relength scales the trajectory's length so that the slowest coordinate makes that turn in a step, going by its
+// fitLength scales the trajectory's length so that the slowest coordinate makes that turn in a step, going by its
 // lag-one autocorrelation.
-func (w *window) relength(tuning *framework.Tuning) {
+func (w *window) fitLength(tuning *framework.Tuning) {
 	if len(w.Jumps) == 0 {
 		return
 	}
@@ -86,14 +86,18 @@ func (w *window) relength(tuning *framework.Tuning) {
 		turn = min(turn, math.Acos(max(correlation, -1)))
 	}
 	// The least of several noisy angles is low, which errs towards long trajectories.
-	tuning.Length = min(max(cmp.Or(tuning.Length, dynamics.MaxLength)*goalTurn/turn, dynamics.MaxAngle), dynamics.MaxLength)
+	length := cmp.Or(tuning.Length, dynamics.MaxLength) * goalTurn / turn
+	tuning.Length = min(max(length, dynamics.MaxAngle), dynamics.MaxLength)
 }
 
-// retune replaces the tuning's Gaussian, or leaves it if the window's draws are degenerate.
+// centreWeight is the number of draws that the present centre counts for, when there are no slopes to correct a mean.
+const centreWeight = 4
+
+// fitGaussian replaces the tuning's Gaussian, or leaves it if the window's draws are degenerate.
 //
 // With gradients the new covariance lies between that of the draws and the inverse of that of the slopes. The two
 // agree for a Gaussian, where their errors largely cancel; elsewhere the first is wide and the second narrow.
-func (w *window) retune(tuning *framework.Tuning) {
+func (w *window) fitGaussian(tuning *framework.Tuning) {
 	rank := len(tuning.Centre)
 	if w.Draws.Count < 2 || floats.Sum(w.Jumps) == 0 {
 		return
@@ -105,7 +109,7 @@ func (w *window) retune(tuning *framework.Tuning) {
 	if w.Slopes.Count == 0 {
 		shrinkage := float64(rank) / (float64(rank) + effective)
 		covariance = w.Draws.covariance(shrinkage)
-		linalg.Sum(centre, effective/(effective+4), centre, 0, centre)
+		linalg.Sum(centre, effective/(effective+centreWeight), centre, 0, centre)
 	} else {
 		shrinkage := 1 / (1 + effective)
 		if covariance = between(w.Draws.covariance(shrinkage), w.Slopes.covariance(shrinkage)); covariance == nil {
@@ -131,7 +135,8 @@ func (w *window) retune(tuning *framework.Tuning) {
 	tuning.Centre, tuning.Scale = placed, scale
 }
 
-// slopeWeight of ½ would minimise the Fisher divergence to the target. Leaning to the draws speeds up skewed directions.
+// A slopeWeight of ½ would minimise the Fisher divergence to the target. Leaning to the draws speeds up skewed
+// directions.
 const slopeWeight = 0.4
 
 // between is the weighted geometric mean of a and b⁻¹, a^½ (a^½·b·a^½)^−weight a^½, or nil if they are not positive

@@ -10,6 +10,10 @@ import (
 	"github.com/lisrun/lisrun/samplers/internal/dynamics"
 )
 
+// stride turns a step size, an angle of at most π/2, into the walk's sd. It lets that reach 2.4, which is the best in
+// one dimension.
+const stride = 1.5
+
 // New returns the sampler.
 func New() framework.Sampler {
 	return adapt.Windowed(framework.SamplerDescription{
@@ -25,7 +29,6 @@ type kernel struct {
 func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
 	step := dynamics.Jitter(tuning.StepSize, rng)
 	k.walk.From(state, tuning)
-	// Step sizes are angles, up to a quarter turn; a random walk in few dimensions wants longer strides than that.
-	k.walk.Propose(state, tuning, 1, 1.5*step, step, rng)
+	k.walk.Propose(state, tuning, 1, stride*step, step, rng)
 	return k.walk.Decide(k.target, state, 0, rng)
 }

@@ -27,17 +27,22 @@ type kernel struct {
 	proposal framework.State
 }
 
-func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (transition framework.Transition, err error) {
+// The two blocks of a sweep.
+const (
+	subspace = iota
+	complement
+)
+
+func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
 	rank := len(tuning.Centre)
 	dynamics.Copy(&k.working, state)
-	transition.Acceptance, transition.ComplementAcceptance = 1, 1
+	transition := framework.Transition{Acceptance: 1, ComplementAcceptance: 1}
 	first := rng.IntN(2) // a random order makes the sweep reversible
 	for _, block := range [2]int{first, 1 - first} {
-		if block == 0 && rank > 0 {
-			var inner framework.Transition
-			inner, err = k.particle.Metropolis(k.target, &k.working, tuning, rank, 1, dynamics.Jitter(tuning.StepSize, rng), rng)
-			transition.Acceptance = inner.Acceptance
-		} else if block == 1 && rank < len(state.Position) {
+		var err error
+		if block == subspace && rank > 0 {
+			transition.Acceptance, err = k.moveSubspace(tuning, rng)
+		} else if block == complement && rank < len(state.Position) {
 			transition.ComplementAcceptance, err = k.moveComplement(rank, tuning.ComplementStep, rng)
 		}
 		if err != nil {
@@ -46,6 +51,12 @@ func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *ran
 	}
 	*state, k.working = k.working, *state
 	return transition, nil
+}
+
+func (k *kernel) moveSubspace(tuning *framework.Tuning, rng *rand.Rand) (probability float64, err error) {
+	leap := dynamics.Trajectory{Moving: len(tuning.Centre), Leaps: 1, Step: dynamics.Jitter(tuning.StepSize, rng)}
+	transition, err := k.particle.Metropolis(k.target, &k.working, tuning, leap, rng)
+	return transition.Acceptance, err
 }
 
 func (k *kernel) moveComplement(rank int, step float64, rng *rand.Rand) (probability float64, err error) {

@@ -25,9 +25,11 @@ type kernel struct {
 }
 
 // Step proposes q′ = q − ½h²∇U + hξ, written as one leapfrog step so that the Metropolis ratio is a change of energy.
-func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (transition framework.Transition, err error) {
+func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
 	rank, h := len(tuning.Centre), tuning.StepSize
-	k.momentum, k.q, k.slope = dynamics.Resize(k.momentum, len(state.Position)), dynamics.Resize(k.q, rank), dynamics.Resize(k.slope, rank)
+	k.momentum = dynamics.Resize(k.momentum, len(state.Position))
+	k.q = dynamics.Resize(k.q, rank)
+	k.slope = dynamics.Resize(k.slope, rank)
 	linalg.FillNormal(k.momentum, rng)
 	dynamics.Copy(&k.proposal, state)
 	before := k.energy()
@@ -37,11 +39,12 @@ func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *ran
 	linalg.Axpy(k.q, h, k.momentum[:rank])
 	tuning.Place(k.proposal.Position, k.q)
 	linalg.Axpy(k.proposal.Position[rank:], h, k.momentum[rank:])
-	k.proposal.Misfit, err = k.target.Gradient(k.proposal.Gradient, k.proposal.Position)
+	misfit, err := k.target.Gradient(k.proposal.Gradient, k.proposal.Position)
+	k.proposal.Misfit = misfit
 	k.kick(tuning, h/2)
 
-	transition.Acceptance, err = dynamics.Decide(state, &k.proposal, before-k.energy(), err, rng)
-	return transition, err
+	acceptance, err := dynamics.Decide(state, &k.proposal, before-k.energy(), err, rng)
+	return framework.Transition{Acceptance: acceptance}, err
 }
 
 func (k *kernel) energy() float64 {

@@ -14,8 +14,8 @@ import (
 
 // New returns the sampler.
 func New() framework.Sampler {
-	return adapt.StepSizeOnly(framework.SamplerDescription{Name: "laplace", StepSize: dynamics.MaxAngle, Acceptance: 1, Draws: 1000},
-		func(framework.Target) framework.Kernel { return new(kernel) })
+	description := framework.SamplerDescription{Name: "laplace", StepSize: dynamics.MaxAngle, Acceptance: 1, Draws: 1000}
+	return adapt.StepSizeOnly(description, func(framework.Target) framework.Kernel { return new(kernel) })
 }
 
 type kernel struct{ q []float64 }

@@ -23,5 +23,6 @@ type kernel struct {
 }
 
 func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
-	return k.particle.Metropolis(k.target, state, tuning, len(state.Position), 1, dynamics.Jitter(tuning.StepSize, rng), rng)
+	leap := dynamics.Trajectory{Moving: len(state.Position), Leaps: 1, Step: dynamics.Jitter(tuning.StepSize, rng)}
+	return k.particle.Metropolis(k.target, state, tuning, leap, rng)
 }

@@ -12,7 +12,11 @@ import (
 	"github.com/lisrun/lisrun/samplers/internal/dynamics"
 )
 
-const maxDepth = 10
+const (
+	maxDepth = 10 // of the tree, as in Stan: at most 1023 leaps a draw
+	// Without a subspace all coordinates turn alike, so this many suffice to see a U-turn.
+	watchedWithoutSubspace = 16
+)
 
 // New returns the sampler.
 func New() framework.Sampler {
@@ -61,11 +65,11 @@ func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *ran
 	return framework.Transition{Acceptance: k.acceptance / float64(k.leaps), Diverged: k.diverged}, nil
 }
 
-// grow adds count points at one end, and picks a candidate among them in proportion to their weights. They are of
-// use only if whole: none failed or diverged, and no subtree of them turned back.
-func (k *kernel) grow(tuning *framework.Tuning, end, count int, rng *rand.Rand) (logWeight float64, whole bool, err error) {
+// grow adds count points at one end, and picks a candidate among them in proportion to their weights. It returns the
+// log of their total weight, and whether they are whole: none failed or diverged, and no subtree of them turned back.
+func (k *kernel) grow(tuning *framework.Tuning, end, count int, rng *rand.Rand) (float64, bool, error) {
 	particle, direction := &k.ends[end], 2*end-1
-	logWeight = math.Inf(-1)
+	logWeight := math.Inf(-1)
 	for made := 1; made <= count; made++ {
 		k.leaps++
 		if err := particle.Leap(k.target, tuning, float64(direction)*tuning.StepSize); framework.IsFailure(err) {
@@ -106,7 +110,7 @@ type path struct {
 
 func (p *path) reset(momentum []float64, rank int) {
 	if rank == 0 {
-		rank = min(len(momentum), 16)
+		rank = min(len(momentum), watchedWithoutSubspace)
 	}
 	p.sum = dynamics.Resize(p.sum, rank)
 	p.first, p.last = 1<<maxDepth, 1<<maxDepth-1

@@ -12,6 +12,10 @@ import (
 	"github.com/lisrun/lisrun/samplers/internal/dynamics"
 )
 
+// The Student t of the proposal has minFreedom + rank degrees of freedom: heavy tails in few dimensions, and in many
+// a radius that varies little more than a Gaussian's.
+const minFreedom = 4
+
 // New returns the sampler.
 func New() framework.Sampler {
 	return adapt.Windowed(framework.SamplerDescription{
@@ -29,12 +33,13 @@ type kernel struct {
 // Gaussian that is too narrow, a chain sticks in the tails, and warm-up narrows it further.
 func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
 	rank := len(tuning.Centre)
-	freedom := 4 + rank
+	freedom := minFreedom + rank
 	k.walk.From(state, tuning)
 	k.normals = dynamics.Resize(k.normals, freedom+rank)
 	linalg.FillNormal(k.normals, rng)
 	before := float64(freedom) + linalg.Dot(k.walk.Q, k.walk.Q)
-	variance, angle := before/linalg.Dot(k.normals, k.normals), dynamics.Jitter(tuning.StepSize, rng)
+	variance := before / linalg.Dot(k.normals, k.normals)
+	angle := dynamics.Jitter(tuning.StepSize, rng)
 	k.walk.Propose(state, tuning, math.Cos(angle), math.Sin(angle)*math.Sqrt(variance), angle, rng)
 	after := float64(freedom) + linalg.Dot(k.walk.Q, k.walk.Q)
 	return k.walk.Decide(k.target, state, 0.5*float64(freedom+rank)*math.Log(after/before), rng)

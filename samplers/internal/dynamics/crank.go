@@ -34,10 +34,14 @@ func (w *Walk) Propose(state *framework.State, tuning *framework.Tuning, keep, s
 
 // Decide evaluates the proposal, and accepts or rejects it. The asymmetry is the log of the proposal's density
 // backwards over its density forwards, in the informed coordinates.
-func (w *Walk) Decide(target framework.Target, state *framework.State, asymmetry float64, rng *rand.Rand) (transition framework.Transition, err error) {
+func (w *Walk) Decide(
+	target framework.Target, state *framework.State, asymmetry float64, rng *rand.Rand,
+) (transition framework.Transition, err error) {
 	rank, proposal := len(w.Q), &w.proposal
 	proposal.Misfit, err = target.Misfit(proposal.Position)
-	logRatio := asymmetry + state.Misfit - proposal.Misfit + HalfSquare(state.Position[:rank]) - HalfSquare(proposal.Position[:rank])
+	priorBefore := HalfSquare(state.Position[:rank])
+	priorAfter := HalfSquare(proposal.Position[:rank])
+	logRatio := asymmetry + state.Misfit - proposal.Misfit + priorBefore - priorAfter
 	transition.Acceptance, err = Decide(state, proposal, logRatio, err, rng)
 	return transition, err
 }

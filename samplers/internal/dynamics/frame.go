@@ -69,9 +69,12 @@ func Resize(v []float64, length int) []float64 {
 // HalfSquare is ½‖v‖².
 func HalfSquare(v []float64) float64 { return 0.5 * linalg.Dot(v, v) }
 
-// Jitter varies a step size about its tuned value. The short steps free a chain from steep places where a fixed step
-// would be rejected for a long time.
+// longestJitter makes the factor of [Jitter], longestJitter − u² for a uniform u, average about 1.
+const longestJitter = 1.3
+
+// Jitter varies a step size from 0.3 to 1.3 times its tuned value. The short steps free a chain from steep places where
+// a fixed step would be rejected for a long time.
 func Jitter(step float64, rng *rand.Rand) float64 {
 	u := rng.Float64()
-	return min(step*(1.3-u*u), MaxAngle)
+	return min(step*(longestJitter-u*u), MaxAngle)
 }

@@ -8,17 +8,32 @@ import (
 	"github.com/lisrun/lisrun/framework/linalg"
 )
 
-// MaxEnergyError is the error past which a trajectory counts as divergent.
+// MaxEnergyError is the error past which a trajectory counts as divergent. The figure is Stan's.
 const MaxEnergyError = 1000
+
+// The limit on the length of a half-kick is the larger of minKickLimit and kickLimitGrowth·rank^¼.
+const (
+	minKickLimit    = 1.5 // enough to turn back a typical momentum
+	kickLimitGrowth = 0.7 // in many dimensions the ordinary kicks of a tuned step grow as rank^¼, and must stay exact
+)
 
 // Particle is a point in phase space.
 type Particle struct {
 	framework.State
 	Momentum []float64
-	// Tamed limits the kicks. Any kick that depends on the position alone keeps the dynamics reversible, and one that
-	// cannot blow up lets a trajectory bounce off a steep wall where it would otherwise diverge.
-	Tamed    bool
-	q, force []float64 // the informed coordinates, and ∇Ψ in them
+	// LimitKicks caps the length of each kick. Any kick that depends on the position alone keeps the dynamics
+	// reversible, and one that cannot blow up lets a trajectory bounce off a steep wall where it would diverge.
+	LimitKicks bool
+
+	q     []float64 // the informed coordinates
+	force []float64 // ∇Ψ in them
+}
+
+// Trajectory is the plan of one proposal.
+type Trajectory struct {
+	Moving int     // the number of leading coordinates that move
+	Leaps  int     // each costs a gradient
+	Step   float64 // the time of a leap
 }
 
 // Launch puts the particle at a state, with fresh momentum in its first moving coordinates; the rest stay put.
@@ -50,11 +65,11 @@ func (p *Particle) updateForce(tuning *framework.Tuning) {
 
 func (p *Particle) kick(time float64) {
 	rank, moving := len(p.q), len(p.Momentum)
-	if p.Tamed {
-		// Half a kick of 1.5 turns back a typical momentum. In many dimensions ordinary kicks grow as rank^¼.
-		limit := max(1.5, 0.7*math.Sqrt(math.Sqrt(float64(rank))))
-		excess := time * time * linalg.Dot(p.force, p.force) / (limit * limit)
-		time /= math.Sqrt(max(1, excess)) // smaller kicks stay exact: bending them costs energy, and chains then stick
+	if p.LimitKicks {
+		limit := max(minKickLimit, kickLimitGrowth*math.Sqrt(math.Sqrt(float64(rank))))
+		squaredRatio := time * time * linalg.Dot(p.force, p.force) / (limit * limit)
+		// Kicks under the limit stay exact: bending them costs energy, and chains then stick.
+		time /= math.Sqrt(max(1, squaredRatio))
 	}
 	linalg.Axpy(p.Momentum[:rank], -time, p.force)
 	linalg.Axpy(p.Momentum[rank:], -time, p.Gradient[rank:moving])
@@ -77,24 +92,30 @@ func (p *Particle) Leap(target framework.Target, tuning *framework.Tuning, time 
 	return nil
 }
 
-// Metropolis moves the first moving coordinates of the state by leaps of the given time, and accepts or rejects
-// the end point.
-func (p *Particle) Metropolis(target framework.Target, state *framework.State, tuning *framework.Tuning, moving, leaps int, time float64, rng *rand.Rand) (transition framework.Transition, err error) {
-	p.Launch(state, tuning, moving, rng)
-	start, change := p.Energy(), 0.0
-	for leap := range leaps {
-		if err := p.Leap(target, tuning, time); framework.IsFailure(err) {
-			if leap > 0 { // smaller steps would have met the same wall
-				transition.Blocked = Probability(-change)
+// Metropolis follows a trajectory from the state, and accepts or rejects its end point.
+func (p *Particle) Metropolis(
+	target framework.Target, state *framework.State, tuning *framework.Tuning, trajectory Trajectory, rng *rand.Rand,
+) (framework.Transition, error) {
+	p.Launch(state, tuning, trajectory.Moving, rng)
+	start := p.Energy()
+	energyError := 0.0
+	for leap := range trajectory.Leaps {
+		err := p.Leap(target, tuning, trajectory.Step)
+		if framework.IsFailure(err) {
+			if leap == 0 { // the step may be to blame
+				return framework.Transition{}, nil
 			}
-			return transition, nil
+			// Smaller steps would have reached the same points where the model fails.
+			return framework.Transition{Blocked: Probability(-energyError)}, nil
 		} else if err != nil {
-			return transition, err
+			return framework.Transition{}, err
 		}
-		if change = p.Energy() - start; !(change < MaxEnergyError) {
-			return framework.Transition{Diverged: leaps > 1}, nil
+		energyError = p.Energy() - start
+		if !(energyError < MaxEnergyError) {
+			// A single leap that lands badly is an ordinary rejection, as in any Metropolis step.
+			return framework.Transition{Diverged: trajectory.Leaps > 1}, nil
 		}
 	}
-	transition.Acceptance, err = Decide(state, &p.State, -change, nil, rng)
-	return transition, err
+	acceptance, err := Decide(state, &p.State, -energyError, nil, rng)
+	return framework.Transition{Acceptance: acceptance}, err
 }
