@@ -17,12 +17,21 @@ type Laplace struct {
 	Cost Cost
 }
 
+// The relative accuracy of the eigenpairs at the mode.
+const (
+	productTolerance    = 1e-6
+	differenceTolerance = 1e-3 // products by finite differences are no more accurate
+)
+
 // Laplace finds the eigenpairs at the mode z that reach the threshold, up to maxRank of them.
 func (p *Posterior) Laplace(ctx context.Context, z []float64, threshold float64, maxRank int) (*Laplace, error) {
+	if err := p.checkWhitened("the mode", z); err != nil {
+		return nil, err
+	}
 	laplace := &Laplace{Mode: z}
-	solver := linalg.Eigensolver{Threshold: threshold, Tolerance: 1e-6, MaxRank: maxRank}
+	solver := linalg.Eigensolver{Threshold: threshold, Tolerance: productTolerance, MaxRank: maxRank}
 	if !p.can.GaussNewton {
-		solver.Tolerance = 1e-3 // differences are no more accurate
+		solver.Tolerance = differenceTolerance
 	}
 	err := p.Work(ctx, 1, func(w *Worker) (err error) {
 		// A fixed stream: like the mode, the result does not depend on the seed.

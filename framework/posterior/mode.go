@@ -2,6 +2,7 @@ package posterior
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -22,13 +23,47 @@ type Mode struct {
 	Cost       Cost
 }
 
+// convergedDecrement is ½d² for a point d = 0.045 posterior sds from the mode.
+const convergedDecrement = 1e-3
+
+// The trust region follows the gain of a step: the fall that it gave over the fall that it promised. The limits are
+// the customary ones.
+const (
+	firstRadius = 1    // a prior sd
+	leastGain   = 1e-3 // a step that gains less is not taken
+	poorGain    = 0.25 // below this the radius becomes the step's length over shrinkage
+	goodGain    = 0.75 // above this it becomes at least growth times that length
+	shrinkage   = 3
+	growth      = 2
+)
+
+// Falls of the objective under absoluteRoundOff + relativeRoundOff·|objective| drown in round-off.
+const (
+	absoluteRoundOff = 1e-13
+	relativeRoundOff = 1e-14
+)
+
 // Converged reports whether the point is within a small fraction of a posterior sd of the mode.
-func (m *Mode) Converged() bool { return m.Decrement < 1e-3 }
+func (m *Mode) Converged() bool { return m.Decrement < convergedDecrement }
 
 // FindMode minimises η(μ + Lz) + ½‖z‖² by Gauss-Newton steps in a trust region, until mode.Iterations reaches the
 // limit or the search stops. It starts from mode.Z, or from the prior mean if that is nil. After each iteration it
-// calls step, when the mode can be saved to carry on from later.
+// calls step, unless that is nil; the mode can then be saved to carry on from later.
 func (p *Posterior) FindMode(ctx context.Context, mode *Mode, iterations int, step func() error) error {
+	if mode == nil {
+		return errors.New("the search needs a Mode to fill in")
+	}
+	if step == nil {
+		step = func() error { return nil }
+	}
+	if mode.Z != nil {
+		if err := p.checkWhitened("the start of the search", mode.Z); err != nil {
+			return err
+		}
+		if mode.Radius == 0 && mode.Iterations == 0 { // only the point was given
+			mode.Radius, mode.Decrement = firstRadius, math.MaxFloat64
+		}
+	}
 	return p.Work(ctx, 1, func(w *Worker) error {
 		target, hessian := w.Whitened(), w.NewHessian()
 		if mode.Z == nil {
@@ -59,7 +94,7 @@ func (m *Mode) start(target framework.Target) error {
 	for range 1 + tries {
 		misfit, err := target.Gradient(gradient, z)
 		if err == nil {
-			m.Z, m.Misfit, m.Radius, m.Decrement = z, misfit, 1, math.MaxFloat64
+			m.Z, m.Misfit, m.Radius, m.Decrement = z, misfit, firstRadius, math.MaxFloat64
 		}
 		if !framework.IsFailure(err) {
 			return err
@@ -69,7 +104,8 @@ func (m *Mode) start(target framework.Target) error {
 		}
 		linalg.FillNormal(z, rng)
 	}
-	return fmt.Errorf("%w: it gave no value at the prior mean, nor at %d draws from the prior: %s", ErrAlwaysFails, tries, first.Error())
+	const message = "%w: it gave no value at the prior mean, nor at %d draws from the prior: %s"
+	return fmt.Errorf(message, ErrAlwaysFails, tries, first.Error())
 }
 
 // iterate changes the mode only when it returns nil.
@@ -88,9 +124,12 @@ func (m *Mode) iterate(target framework.Target, hessian *Hessian) error {
 	}
 	next := *m
 	next.Iterations++
+	if m.Iterations == 0 { // a start may come without it
+		next.Misfit = misfit
+	}
 	_, next.Decrement = model.minimise(math.Inf(1))
 	objective := misfit + 0.5*linalg.Dot(m.Z, m.Z)
-	resolution := 1e-13 + 1e-14*math.Abs(objective) // smaller falls drown in round-off
+	resolution := absoluteRoundOff + relativeRoundOff*math.Abs(objective)
 	for {
 		step, promised := model.minimise(next.Radius)
 		if !(promised > resolution) {
@@ -105,12 +144,12 @@ func (m *Mode) iterate(target framework.Target, hessian *Hessian) error {
 		}
 		gain := (objective - trialMisfit - 0.5*linalg.Dot(trial, trial)) / promised
 		length := math.Sqrt(linalg.Dot(step, step))
-		if err != nil || gain < 0.25 {
-			next.Radius = length / 3
-		} else if gain > 0.75 {
-			next.Radius = max(next.Radius, 2*length)
+		if err != nil || gain < poorGain {
+			next.Radius = length / shrinkage
+		} else if gain > goodGain {
+			next.Radius = max(next.Radius, growth*length)
 		}
-		if err != nil || gain < 1e-3 {
+		if err != nil || gain < leastGain {
 			continue
 		}
 		// The next iteration needs a gradient here, and a point at the edge of the model's range may have none.
@@ -120,7 +159,7 @@ func (m *Mode) iterate(target framework.Target, hessian *Hessian) error {
 		} else if !framework.IsFailure(err) {
 			return err
 		}
-		next.Radius = length / 3
+		next.Radius = length / shrinkage
 	}
 	*m = next
 	return nil

@@ -6,10 +6,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"sync"
 	"sync/atomic"
 
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/linalg"
 )
 
 // Settings are the choices that have a default.
@@ -17,6 +19,10 @@ type Settings struct {
 	Jobs           int     // evaluators at work at once; 1 if zero
 	DifferenceStep float64 // for finite differences, in prior sds; 1e-4 if zero
 }
+
+// defaultDifferenceStep leaves a central difference an error of about 1e-8 from curvature, and tolerates a model that
+// is solved to about as many digits.
+const defaultDifferenceStep = 1e-4
 
 // Posterior is π(x | y) ∝ exp(−η(x))·π₀(x). It lends out workers, each with an evaluator of its own.
 type Posterior struct {
@@ -33,7 +39,15 @@ type Posterior struct {
 
 // New checks that the parts fit, and starts the first evaluator. The observations are nil for a model with a
 // likelihood of its own. A provider with a method Workers() int gets no more evaluators than that.
-func New(provider framework.Provider, prior framework.Prior, obs *framework.Observations, settings Settings) (*Posterior, error) {
+func New(
+	provider framework.Provider, prior framework.Prior, obs *framework.Observations, settings Settings,
+) (*Posterior, error) {
+	if provider == nil || prior == nil {
+		return nil, errors.New("a posterior needs a model and a prior")
+	}
+	if step := settings.DifferenceStep; !(step >= 0) || math.IsInf(step, 0) {
+		return nil, fmt.Errorf("the step of finite differences must be positive, not %v", step)
+	}
 	description := provider.Describe()
 	if prior.Dim() != description.Dim {
 		return nil, fmt.Errorf("the prior has %d unknowns but the model has %d", prior.Dim(), description.Dim)
@@ -51,7 +65,7 @@ func New(provider framework.Provider, prior framework.Prior, obs *framework.Obse
 		settings.Jobs = min(settings.Jobs, limited.Workers())
 	}
 	if settings.DifferenceStep == 0 {
-		settings.DifferenceStep = 1e-4
+		settings.DifferenceStep = defaultDifferenceStep
 	}
 	first, err := provider.Open(obs)
 	if err != nil {
@@ -60,8 +74,20 @@ func New(provider framework.Provider, prior framework.Prior, obs *framework.Obse
 	if !first.Capabilities().Misfit {
 		return nil, errors.Join(errors.New("the model needs data and its noise"), first.Close())
 	}
-	return &Posterior{provider: provider, prior: prior, obs: obs, settings: settings, can: first.Capabilities(),
-		idle: []framework.Evaluator{first}}, nil
+	p := &Posterior{provider: provider, prior: prior, obs: obs, settings: settings, can: first.Capabilities()}
+	p.idle = []framework.Evaluator{first}
+	return p, nil
+}
+
+// checkWhitened refuses a point, called what, that is not in the prior's whitened coordinates.
+func (p *Posterior) checkWhitened(what string, z []float64) error {
+	if want := p.prior.WhiteDim(); len(z) != want {
+		return fmt.Errorf("%s has %d whitened coordinates, but the prior has %d", what, len(z), want)
+	}
+	if !linalg.Finite(z) {
+		return fmt.Errorf("%s is not finite", what)
+	}
+	return nil
 }
 
 // Prior is the prior.

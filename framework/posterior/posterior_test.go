@@ -63,6 +63,10 @@ func (s scripted) Misfit(x []float64) (float64, error) { return s(x[0]) }
 
 var standard = toy.Must(prior.Diagonal([]float64{0}, []float64{1}))
 
+func blamesTheLicence(err error) bool {
+	return errors.Is(err, posterior.ErrAlwaysFails) && strings.Contains(err.Error(), "no licence")
+}
+
 func TestFailuresAreSortedAndCounted(t *testing.T) {
 	fatal := errors.New("fatal")
 	post := toy.Posterior(t, scripted(func(x float64) (float64, error) {
@@ -93,7 +97,7 @@ func TestFailuresAreSortedAndCounted(t *testing.T) {
 		for range 60 {
 			_, err = w.Misfit([]float64{4})
 		}
-		if !errors.Is(err, posterior.ErrAlwaysFails) || framework.IsFailure(err) || !strings.Contains(err.Error(), "no licence") {
+		if !blamesTheLicence(err) || framework.IsFailure(err) {
 			t.Errorf("after many faults: %v", err)
 		}
 	})
@@ -101,7 +105,8 @@ func TestFailuresAreSortedAndCounted(t *testing.T) {
 
 func TestAFailureAfterAnInterruptIsNoVerdictOnThePoint(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
-	post := toy.Posterior(t, scripted(func(float64) (float64, error) { cancel(); return 0, errors.New("killed") }), standard, nil, 1)
+	killed := scripted(func(float64) (float64, error) { cancel(); return 0, errors.New("killed") })
+	post := toy.Posterior(t, killed, standard, nil, 1)
 	err := post.Work(ctx, 1, func(w *posterior.Worker) error { _, err := w.Misfit([]float64{0}); return err })
 	if !errors.Is(err, context.Canceled) || framework.IsFailure(err) {
 		t.Fatalf("got %v", err)
@@ -154,7 +159,8 @@ func TestLaplaceIsExactForALinearModel(t *testing.T) {
 	}
 	for i := range 8 {
 		for j := range 8 {
-			toy.Near(t, "covariance", squares.At(i, j), covariance.At(i, j), 4.5*math.Sqrt(2*covariance.At(i, i)*covariance.At(j, j)/draws))
+			standardError := math.Sqrt(2 * covariance.At(i, i) * covariance.At(j, j) / draws)
+			toy.Near(t, "covariance", squares.At(i, j), covariance.At(i, j), 4.5*standardError)
 		}
 	}
 }
@@ -171,7 +177,8 @@ func TestTheModeIsFoundFromFarAwayAndPastFailures(t *testing.T) {
 		"fails at the mean": {func(x float64) (float64, error) { return x - 6*math.Log(x), nil }, 2},
 	} {
 		var mode posterior.Mode
-		if err := toy.Posterior(t, c.misfit, standard, nil, 1).FindMode(t.Context(), &mode, 200, func() error { return nil }); err != nil || !mode.Converged() {
+		post := toy.Posterior(t, c.misfit, standard, nil, 1)
+		if err := post.FindMode(t.Context(), &mode, 200, nil); err != nil || !mode.Converged() {
 			t.Fatalf("%s: %+v, %v", name, mode, err)
 		}
 		toy.Near(t, name, mode.Z[0], c.want, 1e-5)
@@ -179,8 +186,47 @@ func TestTheModeIsFoundFromFarAwayAndPastFailures(t *testing.T) {
 }
 
 func TestAModelThatNeverWorksSaysWhy(t *testing.T) {
-	post := toy.Posterior(t, scripted(func(float64) (float64, error) { return 0, errors.New("no licence") }), standard, nil, 1)
-	if err := post.FindMode(t.Context(), new(posterior.Mode), 9, nil); !errors.Is(err, posterior.ErrAlwaysFails) || !strings.Contains(err.Error(), "no licence") {
+	unlicensed := scripted(func(float64) (float64, error) { return 0, errors.New("no licence") })
+	post := toy.Posterior(t, unlicensed, standard, nil, 1)
+	if err := post.FindMode(t.Context(), new(posterior.Mode), 9, nil); !blamesTheLicence(err) {
 		t.Fatalf("got %v", err)
+	}
+}
+
+var parabola = scripted(func(x float64) (float64, error) { return (x - 4) * (x - 4) / 2, nil })
+
+func TestASearchStartsFromABarePoint(t *testing.T) {
+	post := toy.Posterior(t, parabola, standard, nil, 1)
+	for _, start := range []float64{-7, 2} {
+		mode := posterior.Mode{Z: []float64{start}}
+		toy.Must(0, post.FindMode(t.Context(), &mode, 50, nil))
+		toy.Near(t, "the mode", mode.Z[0], 2, 1e-6)
+		toy.Near(t, "its misfit", mode.Misfit, 2, 1e-5)
+	}
+}
+
+func TestAModeHasConvergedWithinATwentiethOfAnSD(t *testing.T) {
+	for decrement, want := range map[float64]bool{0.0009: true, 0.0011: false, math.NaN(): false} {
+		if mode := (posterior.Mode{Z: []float64{0}, Decrement: decrement}); mode.Converged() != want {
+			t.Errorf("with a decrement of %v, converged is %v", decrement, !want)
+		}
+	}
+}
+
+func TestIncompleteUseIsAnError(t *testing.T) {
+	ctx, post := t.Context(), toy.Posterior(t, parabola, standard, nil, 1)
+	provider := toy.Must(posterior.InProcess(func() (framework.Model, error) { return parabola, nil }))
+	second := func(_ any, err error) error { return err }
+	for want, err := range map[string]error{
+		"needs a model and a prior": second(posterior.New(provider, nil, nil, posterior.Settings{})),
+		"must be positive, not -1":  second(posterior.New(provider, standard, nil, posterior.Settings{DifferenceStep: -1})),
+		"needs a Mode":              post.FindMode(ctx, nil, 9, nil),
+		"search has 2 whitened":     post.FindMode(ctx, &posterior.Mode{Z: []float64{1, 2}}, 9, nil),
+		"the mode has 0 whitened":   second(post.Laplace(ctx, nil, 0.1, 9)),
+		"the mode is not finite":    second(post.Laplace(ctx, []float64{math.NaN()}, 0.1, 9)),
+	} {
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
 	}
 }

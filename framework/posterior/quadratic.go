@@ -15,7 +15,22 @@ type quadratic struct {
 	slope     float64           // ‖g‖; g is along the first basis vector
 }
 
-const maxKrylov = 300
+const (
+	maxKrylov = 300   // bounds the products, and the vectors held, in one iteration of the search
+	breakdown = 1e-10 // a new Krylov vector shorter than this is round-off: the space is invariant
+	// The space is large enough once more vectors could add under this share of the fall. Falls count up to largeFall,
+	// so that a step from far away is still good to a fraction of a posterior sd.
+	fallTolerance = 1e-3
+	largeFall     = 100
+	// That test costs an eigendecomposition, so it waits until the space has grown by one part in lookDivisor.
+	lookDivisor = 8
+)
+
+// The damping that fits a step to the trust region is found by bisecting its logarithm.
+const (
+	leastDamping = 1e-6 // negligible beside curvatures of at least 1
+	bisections   = 60   // enough for every digit
+)
 
 func newQuadratic(apply linalg.Operator, gradient []float64) (*quadratic, error) {
 	first := slices.Clone(gradient)
@@ -33,8 +48,9 @@ func newQuadratic(apply linalg.Operator, gradient []float64) (*quadratic, error)
 		}
 		rest := linalg.Orthogonalise(image, column, q.basis)
 		projection = append(projection, column)
-		if last := rest < 1e-10 || size == min(len(first), maxKrylov); last || size >= nextLook {
-			nextLook = size + size/8
+		last := rest < breakdown || size == min(len(first), maxKrylov)
+		if last || size >= nextLook {
+			nextLook = size + size/lookDivisor
 			var err error
 			if q.curvature, err = linalg.EigenSymmetric(projection); err != nil {
 				return nil, err
@@ -44,7 +60,7 @@ func newQuadratic(apply linalg.Operator, gradient []float64) (*quadratic, error)
 			}
 			// As I + A ≥ I, the Newton system's residual bounds the fall that a larger space could add.
 			step, fall := q.minimise(math.Inf(1))
-			if residual := rest * step[size-1]; last || residual*residual < 1e-3*min(fall, 100) {
+			if residual := rest * step[size-1]; last || residual*residual < fallTolerance*min(fall, largeFall) {
 				return q, nil
 			}
 		}
@@ -62,8 +78,8 @@ func (q *quadratic) minimise(radius float64) (step []float64, fall float64) {
 		return math.Sqrt(linalg.Dot(along, along))
 	}
 	if length(0) > radius {
-		low, high := 1e-6, q.slope/radius
-		for range 60 {
+		low, high := leastDamping, q.slope/radius
+		for range bisections {
 			if middle := math.Sqrt(low * high); length(middle) > radius {
 				low = middle
 			} else {

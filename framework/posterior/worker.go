@@ -12,6 +12,7 @@ import (
 // ErrAlwaysFails ends a run whose model has stopped giving values.
 var ErrAlwaysFails = errors.New("the model keeps failing")
 
+// faultsInARow is the number of errors, with no value between them, after which a model counts as broken.
 const faultsInARow = 50
 
 // Worker evaluates the likelihood as a function of the Gaussian x, for one goroutine. It applies the prior's
