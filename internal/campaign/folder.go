@@ -15,6 +15,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/lisrun/lisrun/internal/campaign/slurm"
 	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/internal/script"
 	"github.com/lisrun/lisrun/internal/version"
@@ -37,8 +38,11 @@ type manifest struct {
 	Names      []string      `json:"parameters"`
 	Cases      []script.Case `json:"cases"`    // all that were ever declared; case n is in cases/n, counted from 1
 	Declared   []int         `json:"declared"` // the numbers of those that the script declares now, in its order
-	Batches    [][]task      `json:"slurm_batches,omitempty"`
-	Submitted  bool          `json:"submitted,omitempty"` // lisrun has called sbatch; a printed batch may never have run
+
+	Batches   [][]task       `json:"slurm_batches,omitempty"`
+	Clusters  slurm.Clusters `json:"slurm_clusters,omitempty"` // that have taken a batch
+	Asked     slurm.Clusters `json:"slurm_asked,omitempty"`    // the latest choice, so that a misspelt one is forgotten
+	Submitted bool           `json:"submitted,omitempty"`      // lisrun has called sbatch, and not only printed
 }
 
 // Folder is a campaign's folder.

@@ -12,6 +12,7 @@ import (
 
 	lua "github.com/yuin/gopher-lua"
 
+	"github.com/lisrun/lisrun/internal/campaign/slurm"
 	"github.com/lisrun/lisrun/internal/experiment"
 	"github.com/lisrun/lisrun/internal/runfolder"
 )
@@ -34,13 +35,10 @@ type Case struct {
 	Seed       uint64            `json:"seed"`
 }
 
-// Resources are what each Slurm task asks for. Zero values leave the choice to the cluster.
+// Resources are what a campaign asks of Slurm.
 type Resources struct {
-	Partition, Account, Time, Memory string
-	Cores                            int
-	Split                            int // tasks over which the chains of one case are spread
-	MaxRunning                       int
-	Options                          []string // further options of sbatch
+	slurm.Resources
+	Split int // tasks over which the chains of one case are spread
 }
 
 type campaigning struct {
@@ -188,9 +186,16 @@ func slurmResources(v value) Resources {
 		}
 		return o.get(name).or("").text()
 	}
-	return Resources{Partition: o.get("partition").or("").text(), Account: o.get("account").or("").text(),
-		Time: textOrCount("time"), Memory: textOrCount("memory"), Cores: o.get("cores").or(1).between(1, 10000),
-		Split: o.get("split").or(1).between(1, 1000), MaxRunning: o.get("max_running").or(0).count(0), Options: o.get("options").texts()}
+	var r Resources
+	r.Partition = o.get("partition").or("").text()
+	r.Account = o.get("account").or("").text()
+	r.Time = textOrCount("time")
+	r.Memory = textOrCount("memory")
+	r.Cores = o.get("cores").or(1).between(1, 10000)
+	r.Split = o.get("split").or(1).between(1, slurm.MaxTasks)
+	r.MaxRunning = o.get("max_running").or(0).count(0)
+	r.Options = o.get("options").texts()
+	return r
 }
 
 func (v value) nonEmptyItems() []value {

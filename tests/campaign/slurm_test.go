@@ -101,3 +101,39 @@ func TestASilentSlurmGetsNothingTwice(t *testing.T) {
 	// The job may have been accepted all the same, and only squeue could tell.
 	expect(t, testenv.Lisrun(t, dir, "campaign", "study.lua", "--slurm"), 1, "squeue failed")
 }
+
+// queueing is a workspace with stand-ins for sbatch and squeue, whose jobs wait for ever in its queue.txt.
+func queueing(t *testing.T, options string) string {
+	testenv.Program(t, "lisrun")
+	dir := workspace(t, options)
+	write(t, dir, "queue.txt", "")
+	t.Setenv("PATH", filepath.Join(dir, "queueing-slurm")+string(filepath.ListSeparator)+realPath)
+	return dir
+}
+
+func TestOptionsBeatTheEnvironment(t *testing.T) {
+	dir := queueing(t, `experiment = "tiny.lua"`)
+	t.Setenv("SBATCH_ACCOUNT", "old")
+	t.Setenv("SBATCH_TIMELIMIT", "10")
+	t.Setenv("SBATCH_JOB_NAME", "mine")
+	submit := []string{"campaign", "study.lua", "--slurm", "--account", "grant", "--time", "2:00:00"}
+	expect(t, testenv.Lisrun(t, dir, submit...), 0, "with 1 task")
+	expect(t, testenv.Lisrun(t, dir, submit...), 0, "1 queued; 0 tasks for Slurm")
+	one := regexp.MustCompile(`^home lisrun-\w+-1 account=grant time=2:00:00\n$`)
+	if queue := read(t, dir, "queue.txt"); !one.MatchString(queue) {
+		t.Errorf("the queue holds:\n%s", queue)
+	}
+	printed := testenv.Lisrun(t, dir, append(submit, "--print", "--out", "printed")...)
+	expect(t, printed, 0, "to submit it: sbatch --job-name=lisrun-", " --account=grant ")
+}
+
+func TestJobsOnAnotherCluster(t *testing.T) {
+	for options, variable := range map[string]string{`"--clusters=far"`: "", "": "far"} {
+		dir := queueing(t, `experiment = "tiny.lua", slurm = { options = { `+options+` } }`)
+		t.Setenv("SBATCH_CLUSTERS", variable)
+		expect(t, testenv.Lisrun(t, dir, "campaign", "study.lua", "--slurm"), 0, "job 7 on far")
+		t.Setenv("SBATCH_CLUSTERS", "")
+		expect(t, testenv.Lisrun(t, dir, "campaign", "runs/study", "--status"), 0, "1 queued")
+		expect(t, testenv.Lisrun(t, dir, "campaign", "study.lua", "--slurm"), 0, "1 queued; 0 tasks for Slurm")
+	}
+}
