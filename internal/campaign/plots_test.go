@@ -7,12 +7,13 @@ import (
 
 	"github.com/lisrun/lisrun/internal/runfolder/record"
 	"github.com/lisrun/lisrun/internal/script"
+	"github.com/lisrun/lisrun/inversion/verdict"
 )
 
 // recorded is a finished case that recorded y.
 func recorded(y float64, seed uint64, parameters map[string]string) outcome {
 	summary := record.New()
-	summary.Values = []record.Value{{Name: "y", Number: new(record.Number(y))}}
+	summary.Values = []record.Value{{Name: "y", Number: new(verdict.Number(y))}}
 	return outcome{Case: script.Case{Parameters: parameters, Seed: seed}, state: finished, summary: summary}
 }
 

@@ -16,6 +16,7 @@ import (
 	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/internal/runfolder/record"
 	"github.com/lisrun/lisrun/internal/words"
+	"github.com/lisrun/lisrun/inversion/verdict"
 )
 
 const (
@@ -154,15 +155,15 @@ var concerns = []struct {
 }{
 	{"The chains have not converged", "Do not trust their estimates yet; `lisrun resume DIR/cases/N --draws COUNT` extends a case.",
 		func(s *record.Summary) bool {
-			return slices.ContainsFunc(s.Runs, func(r record.Run) bool { return !r.Converged })
+			return slices.ContainsFunc(s.Runs, func(r verdict.Run) bool { return !r.Converged })
 		}},
 	{"The approximation is off the true posterior", "Its bias is not in the error bars; exact = true removes it.",
 		func(s *record.Summary) bool {
-			return slices.ContainsFunc(s.Runs, func(r record.Run) bool { return strings.HasSuffix(approximationVerdict(r), " off") })
+			return slices.ContainsFunc(s.Runs, func(r verdict.Run) bool { return strings.HasSuffix(approximationVerdict(r), " off") })
 		}},
 	{"The subspace has not converged", "Give it more iterations.",
 		func(s *record.Summary) bool {
-			return slices.ContainsFunc(s.Subspaces, func(sub record.Subspace) bool { return !sub.Converged })
+			return slices.ContainsFunc(s.Subspaces, func(sub verdict.Subspace) bool { return !sub.Converged })
 		}},
 	{"There are further warnings", "Read them in the case's " + outputName + ".",
 		func(s *record.Summary) bool { return len(warningsOf(s)) > explainedWarnings(s) }},
@@ -187,9 +188,9 @@ func explainedWarnings(s *record.Summary) (count int) {
 }
 
 // findings is the verdict on the whole campaign.
-func (t *table) findings() (findings []record.Finding) {
+func (t *table) findings() (findings []verdict.Finding) {
 	warn := func(text, advice string) {
-		findings = append(findings, record.Finding{Level: record.Warning, Text: text, Advice: advice})
+		findings = append(findings, verdict.Finding{Level: verdict.Warning, Text: text, Advice: advice})
 	}
 	var causes []string
 	byCause := map[string][]int{}
@@ -219,7 +220,7 @@ func (t *table) findings() (findings []record.Finding) {
 		}
 	}
 	if findings == nil {
-		return []record.Finding{{Level: record.Good, Text: "Every case finished without a warning."}}
+		return []verdict.Finding{{Level: verdict.Good, Text: "Every case finished without a warning."}}
 	}
 	return findings
 }

@@ -13,10 +13,10 @@ import (
 
 	"github.com/lisrun/lisrun/internal/campaign/slurm"
 	"github.com/lisrun/lisrun/internal/experiment"
-	"github.com/lisrun/lisrun/internal/present/progress"
 	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/internal/script"
 	"github.com/lisrun/lisrun/internal/words"
+	"github.com/lisrun/lisrun/inversion"
 )
 
 const (
@@ -108,7 +108,7 @@ func (f *Folder) queue() (map[int]state, error) {
 }
 
 // Wait returns once Slurm has no task of the campaign left. Interrupting it leaves them running.
-func (f *Folder) Wait(ctx context.Context, display *progress.Display) error {
+func (f *Folder) Wait(ctx context.Context, display inversion.Progress) error {
 	bar := display.Start("campaign on Slurm", "cases", 0, len(f.Declared))
 	defer bar.Finish()
 	return slurm.Watch(ctx, f.queue, func(inQueue map[int]state) (bool, error) {

@@ -11,6 +11,7 @@ import (
 	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/internal/runfolder/record"
 	"github.com/lisrun/lisrun/internal/words"
+	"github.com/lisrun/lisrun/inversion/verdict"
 )
 
 // kind groups columns, in the table's order.
@@ -90,7 +91,7 @@ func (t *table) set(row int, name string, value any, s style) *column {
 		c = &column{style: s, name: name, values: make([]any, len(t.outcomes))}
 		t.byName[key], t.columns = c, append(t.columns, c)
 	}
-	if number, ok := value.(record.Number); ok {
+	if number, ok := value.(verdict.Number); ok {
 		value = float64(number)
 	} else if count, ok := value.(int); ok {
 		value = float64(count)
@@ -172,7 +173,7 @@ func (t *table) addResults(row int, s *record.Summary) {
 	t.set(row, "warnings", len(warningsOf(s)), style{kind: ofState, brief: true})
 }
 
-func addRun(add func(name string, value any, look style) *column, r record.Run) {
+func addRun(add func(name string, value any, look style) *column, r verdict.Run) {
 	add("converged", r.Converged, style{kind: ofQuality, brief: true})
 	add("rhat_max", r.RHat, style{kind: ofQuality, brief: true, digits: 4})
 	add("ess_min", r.ESS, style{kind: ofQuality, brief: true, digits: 3})
@@ -190,15 +191,15 @@ func addRun(add func(name string, value any, look style) *column, r record.Run) 
 	}
 }
 
-func approximationVerdict(r record.Run) string {
-	if r.Walled() {
+func approximationVerdict(r verdict.Run) string {
+	if r.MayMissRegions() {
 		return "maybe off"
 	}
 	return string(r.Closeness())
 }
 
-func warningsOf(s *record.Summary) []record.Finding {
-	return slices.DeleteFunc(slices.Clone(s.Findings), func(f record.Finding) bool { return f.Level != record.Warning })
+func warningsOf(s *record.Summary) []verdict.Finding {
+	return slices.DeleteFunc(slices.Clone(s.Findings), func(f verdict.Finding) bool { return f.Level != verdict.Warning })
 }
 
 // text is a cell in full.

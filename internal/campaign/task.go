@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/lisrun/lisrun/internal/experiment"
+	"github.com/lisrun/lisrun/internal/present"
 	"github.com/lisrun/lisrun/internal/present/progress"
 	"github.com/lisrun/lisrun/internal/present/report"
 	"github.com/lisrun/lisrun/internal/runfolder"
@@ -146,7 +147,7 @@ func saveFailure(folder *runfolder.Run, summary *record.Summary, cause error) er
 	if summary == nil {
 		summary = record.New()
 		summary.Script, summary.Seed, summary.Version = filepath.Base(folder.ScriptPath()), folder.Seed, folder.Version
-		if err := record.SaveFigures(folder.Dir, nil); err != nil {
+		if err := new(present.Gallery).Save(folder.Dir); err != nil {
 			return err
 		}
 	}

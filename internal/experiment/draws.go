@@ -11,6 +11,7 @@ import (
 	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/memory"
 	"github.com/lisrun/lisrun/internal/formats"
+	"github.com/lisrun/lisrun/inversion"
 )
 
 const (
@@ -31,17 +32,17 @@ func seriesVariable(name string, series [][]float64) formats.Variable {
 }
 
 // writeDraws writes the draws as Zarr in ArviZ's InferenceData layout, and as CSV.
-func (r *Run) writeDraws() error {
-	s, draws := r.problem.session, r.Chains.Draws()
+func (s *Session) writeDraws(r *recordedRun) error {
+	draws := r.Chains().Draws()
 	dir := s.Folder.Path(r.Summary.Name)
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return err
 	}
 	groups := drawGroups{1: nil}
 	if rank := r.Summary.Rank; rank > 0 {
-		theta := formats.Variable{Name: "theta", Dims: []string{"chain", "draw", "lis"}, Shape: []int{len(r.Chains), draws, rank}}
-		theta.Floats = make([][]float64, 0, len(r.Chains)*draws)
-		for _, c := range r.Chains {
+		theta := formats.Variable{Name: "theta", Dims: []string{"chain", "draw", "lis"}, Shape: []int{len(r.Chains()), draws, rank}}
+		theta.Floats = make([][]float64, 0, len(r.Chains())*draws)
+		for _, c := range r.Chains() {
 			for draw := range draws {
 				theta.Floats = append(theta.Floats, c.Coordinates(draw))
 			}
@@ -70,7 +71,7 @@ func (r *Run) writeDraws() error {
 		}
 		zarr = append(zarr, group)
 	}
-	if obs := r.problem.Observations; obs != nil {
+	if obs := r.Posterior.Observations; obs != nil {
 		zarr = append(zarr, formats.Group{Name: "observed_data", Attributes: attributes, Variables: []formats.Variable{
 			{Name: "y", Dims: []string{"observation"}, Shape: []int{len(obs.Data)}, Floats: [][]float64{obs.Data}}}})
 	}
@@ -78,7 +79,7 @@ func (r *Run) writeDraws() error {
 		return err
 	}
 	if r.Summary.Laplace { // its coordinates belong to no subspace of the script's
-		if err := writeBasis(dir, r.Reduced.Origin, r.Reduced.Values, r.Reduced.Phi); err != nil {
+		if err := writeBasis(dir, r.Reduced().Origin, r.Reduced().Values, r.Reduced().Phi); err != nil {
 			return err
 		}
 	}
@@ -87,70 +88,70 @@ func (r *Run) writeDraws() error {
 
 // addFields adds whole draws of the unknown: always if the unknowns are few, and then by name if they have
 // names; otherwise only on request.
-func (r *Run) addFields(groups drawGroups) error {
-	p, limit := r.problem, r.sampling.SaveFields
+func (r *recordedRun) addFields(groups drawGroups) error {
+	p, limit := r.Posterior, r.saveFields
 	n := p.Description.Dim
-	if limit == 0 && n <= fewUnknowns {
-		limit = r.Chains.Draws()
+	if limit == 0 && n <= inversion.FewUnknowns {
+		limit = r.Chains().Draws()
 	}
 	if limit == 0 {
 		return nil
 	}
-	draws := r.Draws(limit, p.session.Seed(r.Summary.Name).For("weights")) // the draws that any weights belong to
-	if err := memory.Require(8*float64(n)*float64(draws.Count*len(r.Chains)), "writing the fields"); err != nil {
+	draws := r.Draws(limit)
+	if err := memory.Require(8*float64(n)*float64(draws.Count*len(r.Chains())), "writing the fields"); err != nil {
 		return err
 	}
-	fields := linalg.NewBlock(len(r.Chains)*draws.Count, n)
+	fields := linalg.NewBlock(len(r.Chains())*draws.Count, n)
 	for k, x := range fields {
 		draws.Get(x, k/draws.Count, k%draws.Count, 0)
 	}
-	if n > fewUnknowns || p.Description.Names == nil {
+	if n > inversion.FewUnknowns || p.Description.Names == nil {
 		groups[draws.Stride] = append(groups[draws.Stride], formats.Variable{Name: "x", Dims: []string{"chain", "draw", "unknown"},
-			Shape: []int{len(r.Chains), draws.Count, n}, Floats: fields})
+			Shape: []int{len(r.Chains()), draws.Count, n}, Floats: fields})
 		return nil
 	}
 	for i := range n {
-		series := linalg.NewBlock(len(r.Chains), draws.Count)
+		series := linalg.NewBlock(len(r.Chains()), draws.Count)
 		for k, x := range fields {
 			series[k/draws.Count][k%draws.Count] = x[i]
 		}
-		groups.addSeries(p.unknownName(i), draws.Stride, series)
+		groups.addSeries(p.UnknownName(i), draws.Stride, series)
 	}
 	return nil
 }
 
-func (r *Run) statistics() []formats.Variable {
-	draws := r.Chains.Draws()
-	diverging := formats.Variable{Name: "diverging", Dims: []string{"chain", "draw"}, Shape: []int{len(r.Chains), draws}, Bools: make([]bool, len(r.Chains)*draws)}
-	for i, c := range r.Chains {
+func (r *recordedRun) statistics() []formats.Variable {
+	draws := r.Chains().Draws()
+	diverging := formats.Variable{Name: "diverging", Dims: []string{"chain", "draw"}, Shape: []int{len(r.Chains()), draws}, Bools: make([]bool, len(r.Chains())*draws)}
+	for i, c := range r.Chains() {
 		for _, draw := range c.Divergent {
 			diverging.Bools[i*draws+draw] = true
 		}
 	}
 	variables := []formats.Variable{
-		seriesVariable("lp", r.Chains.Series(func(c *chain.Chain, draw int) float64 {
+		seriesVariable("lp", r.Chains().Series(func(c *chain.Chain, draw int) float64 {
 			return -c.Misfit(draw) - 0.5*linalg.Dot(c.Coordinates(draw), c.Coordinates(draw))
 		})),
-		seriesVariable("misfit", r.Chains.Series((*chain.Chain).Misfit)),
-		seriesVariable("acceptance_rate", r.Chains.Series((*chain.Chain).Acceptance)),
-		seriesVariable("step_size", r.Chains.Series(func(c *chain.Chain, _ int) float64 { return c.Tuning.StepSize })),
+		seriesVariable("misfit", r.Chains().Series((*chain.Chain).Misfit)),
+		seriesVariable("acceptance_rate", r.Chains().Series((*chain.Chain).Acceptance)),
+		seriesVariable("step_size", r.Chains().Series(func(c *chain.Chain, _ int) float64 { return c.Tuning.StepSize })),
 		diverging,
 	}
-	if r.Weights != nil && r.Weights.Stride == 1 {
-		variables = append(variables, seriesVariable("log_weight", r.Weights.Log))
+	if r.LogWeights() != nil {
+		variables = append(variables, seriesVariable("log_weight", r.LogWeights()))
 	}
 	return variables
 }
 
 // drawColumns has a row for each draw, or for every few of a long run, and a column for each single number. Those
 // that were computed at only some draws are NaN at the others.
-func (r *Run) drawColumns(groups drawGroups) []formats.Column {
-	stride := (len(r.Chains)*r.Chains.Draws() + csvRows - 1) / csvRows
+func (r *recordedRun) drawColumns(groups drawGroups) []formats.Column {
+	stride := (len(r.Chains())*r.Chains().Draws() + csvRows - 1) / csvRows
 	var columns []formats.Column
 	add := func(name string, value func(c, draw int) float64) {
 		column := formats.Column{Name: name}
-		for c := range r.Chains {
-			for draw := 0; draw < r.Chains.Draws(); draw += stride {
+		for c := range r.Chains() {
+			for draw := 0; draw < r.Chains().Draws(); draw += stride {
 				column.Numbers = append(column.Numbers, value(c, draw))
 			}
 		}
@@ -158,10 +159,10 @@ func (r *Run) drawColumns(groups drawGroups) []formats.Column {
 	}
 	add("chain", func(c, _ int) float64 { return float64(c + 1) })
 	add("draw", func(_, draw int) float64 { return float64(draw + 1) })
-	add("misfit", func(c, draw int) float64 { return r.Chains[c].Misfit(draw) })
-	add("acceptance", func(c, draw int) float64 { return r.Chains[c].Acceptance(draw) })
-	if r.Weights != nil && r.Weights.Stride == 1 {
-		add("log_weight", func(c, draw int) float64 { return r.Weights.Log[c][draw] })
+	add("misfit", func(c, draw int) float64 { return r.Chains()[c].Misfit(draw) })
+	add("acceptance", func(c, draw int) float64 { return r.Chains()[c].Acceptance(draw) })
+	if r.LogWeights() != nil {
+		add("log_weight", func(c, draw int) float64 { return r.LogWeights()[c][draw] })
 	}
 	for _, thinning := range slices.Sorted(maps.Keys(groups)) {
 		for _, v := range groups[thinning] {
@@ -175,15 +176,15 @@ func (r *Run) drawColumns(groups drawGroups) []formats.Column {
 			}
 			if len(v.Shape) == 2 {
 				thinned(v.Name, func(c, index int) float64 { return v.Floats[c][index] })
-			} else if v.Name == "x" && v.Shape[2] <= fewUnknowns {
+			} else if v.Name == "x" && v.Shape[2] <= inversion.FewUnknowns {
 				for i := range v.Shape[2] {
-					thinned(r.problem.unknownName(i), func(c, index int) float64 { return v.Floats[c*v.Shape[1]+index][i] })
+					thinned(r.Posterior.UnknownName(i), func(c, index int) float64 { return v.Floats[c*v.Shape[1]+index][i] })
 				}
 			}
 		}
 	}
 	for k := range r.Summary.Rank {
-		add(fmt.Sprintf("theta_%d", k+1), func(c, draw int) float64 { return r.Chains[c].Coordinates(draw)[k] })
+		add(fmt.Sprintf("theta_%d", k+1), func(c, draw int) float64 { return r.Chains()[c].Coordinates(draw)[k] })
 	}
 	return columns
 }

@@ -5,6 +5,7 @@ import (
 	"os"
 
 	"github.com/lisrun/lisrun/internal/formats"
+	"github.com/lisrun/lisrun/inversion"
 )
 
 func (s *Session) writeCSV(result, file string, columns []formats.Column) error {
@@ -29,15 +30,12 @@ func counter(name string, count int) formats.Column {
 	return column
 }
 
-func (p *Problem) unknownName(i int) string {
-	if names := p.Description.Names; names != nil {
-		return names[i]
-	}
-	return fmt.Sprintf("x[%d]", i+1)
+func numbers(name string, values []float64) formats.Column {
+	return formats.Column{Name: name, Numbers: values}
 }
 
 // placeColumns say which unknown each row of a table is: its number, its name and where it lies.
-func (p *Problem) placeColumns() []formats.Column {
+func placeColumns(p *inversion.Posterior) []formats.Column {
 	d := p.Description
 	columns := []formats.Column{counter("index", d.Dim)}
 	if d.Names != nil {

@@ -9,10 +9,12 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/lisrun/lisrun/inversion"
 )
 
 // ErrChanged means that a run's script, data or plugin is not what it was.
-var ErrChanged = errors.New("results from different inputs must not be mixed, so restore what changed or start a new run")
+var ErrChanged = inversion.ErrChanged
 
 // Varies stands for the hash of a file that changed while the script ran, which makes it no input.
 const Varies = "varies"

@@ -9,6 +9,8 @@ import (
 	"io"
 	"math"
 	"os"
+
+	"github.com/lisrun/lisrun/inversion"
 )
 
 // Key is a digest of all that decides a result. Stored stages are found by it, so how values enter it is part of the
@@ -18,13 +20,17 @@ type Key [sha256.Size]byte
 // String is short enough for a folder name.
 func (k Key) String() string { return hex.EncodeToString(k[:10]) }
 
-// NewKey digests a sequence of keys, vectors, blocks of vectors, and values that print as themselves.
+// NewKey digests a sequence of keys, identities, vectors, blocks of vectors, and values that print as themselves.
+// A struct must not be among them: one more field would change the digest.
 func NewKey(values ...any) (key Key) {
 	digest := sha256.New()
 	for _, value := range values {
 		switch v := value.(type) {
 		case Key:
 			writeField(digest, 'k', v[:])
+		case inversion.Identity:
+			inner := NewKey(v...)
+			writeField(digest, 'k', inner[:])
 		case []float64:
 			writeVector(digest, v)
 		case [][]float64:

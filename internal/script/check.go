@@ -9,6 +9,7 @@ import (
 	"github.com/lisrun/lisrun/internal/check"
 	"github.com/lisrun/lisrun/internal/experiment"
 	"github.com/lisrun/lisrun/internal/runfolder"
+	"github.com/lisrun/lisrun/inversion"
 )
 
 // ErrCheckFailed means that a model failed one of its tests.
@@ -40,15 +41,18 @@ func Check(ctx context.Context, folder *runfolder.Run, settings experiment.Setti
 }
 
 // check tests near the prior mean, and not at it: symmetry there can hide a fault.
-func (c *checker) check(h *host, p *experiment.Problem) error {
+func (c *checker) check(h *host, p *inversion.Posterior) error {
 	evaluator, err := p.Model.Open(p.Observations)
 	if err != nil {
 		return err
 	}
-	rng := h.session.Seed(h.session.Name("check")).Stream(0)
-	points := [][]float64{drawPrior(p.Prior(), 0.1, rng), drawPrior(p.Prior(), 0.3, rng), drawPrior(p.Prior(), 0.5, rng)}
+	rng := h.session.SeedOf(h.session.Name("check")).Stream(0)
+	var points [][]float64
+	for _, spread := range []float64{0.1, 0.3, 0.5} {
+		points = append(points, drawPrior(p.Prior, spread, rng))
+	}
 	_, scale := p.Typical()
-	if _, err := fmt.Fprintf(h.stdout, "Checking %s\n", p.Model.Name); err != nil {
+	if _, err := fmt.Fprintf(h.stdout, "Checking %s\n", p.Name); err != nil {
 		return err
 	}
 	report := check.Model(evaluator, p.Description, p.Observations, points, scale, rng)

@@ -4,17 +4,14 @@ import (
 	lua "github.com/yuin/gopher-lua"
 
 	"github.com/lisrun/lisrun/framework/estimate"
-	"github.com/lisrun/lisrun/internal/experiment"
+	"github.com/lisrun/lisrun/inversion"
 )
 
-type estimated struct {
-	*experiment.Estimate
-	quantities []experiment.Quantity
-}
+type estimated = inversion.Estimate
 
 func estimateMembers() map[string]member {
 	vector := func(get func(e *estimated) []float64) member {
-		return constant(func(c *call, e *estimated) lua.LValue { return c.named(get(e), e.Run.Problem().Description.Names) })
+		return constant(func(c *call, e *estimated) lua.LValue { return c.unknowns(e.Posterior, get(e)) })
 	}
 	return map[string]member{
 		"Run:estimate": {args: 1, options: []string{"estimator", "quantities"}, stage: true, run: method(newEstimate)},
@@ -26,47 +23,61 @@ func estimateMembers() map[string]member {
 		"Estimate.variance_lis":        vector(func(e *estimated) []float64 { return e.VarianceLIS }),
 		"Estimate.variance_complement": vector(func(e *estimated) []float64 { return e.VarianceComplement }),
 		"Estimate.variance_saved":      number(func(e *estimated) float64 { return e.VarianceSaved }),
-		"Estimate.estimator":           field(func(_ *call, e *estimated) lua.LValue { return lua.LString(e.Summary.Estimator) }),
+		"Estimate.estimator":           textField(func(e *estimated) string { return e.Summary.Estimator }),
 		"Estimate.quantities":          constant(quantityResults),
 		"Estimate:covariance": {args: 1, run: method(func(c *call, e *estimated) lua.LValue {
 			product, mcse := e.Covariance(c.input(1, "v").sized(len(e.Mean)))
-			names := e.Run.Problem().Description.Names
-			c.extra = []lua.LValue{c.named(mcse, names)}
-			return c.named(product, names)
+			c.extra = []lua.LValue{c.unknowns(e.Posterior, mcse)}
+			return c.unknowns(e.Posterior, product)
 		})},
 	}
 }
 
-func newEstimate(c *call, run *experiment.Run) lua.LValue {
+func textField[T any](get func(T) string) member {
+	return field(func(_ *call, self T) lua.LValue { return lua.LString(get(self)) })
+}
+
+func newEstimate(c *call, run *inversion.Run) lua.LValue {
 	o := c.options()
-	estimator := o.get("estimator").or(string(run.BestEstimator())).choice(string(estimate.RaoBlackwell), string(estimate.Plain), string(estimate.Importance))
-	var quantities []experiment.Quantity
-	if given := o.get("quantities"); given.given() {
-		names := given.keys()
-		for _, name := range names {
-			entry := given.options(names...).get(name)
-			entry.name = "the quantity " + name
-			q := instance[*quantity](entry, "a quantity from lis.qoi")
-			quantities = append(quantities, experiment.Quantity{Name: name, Quantity: q.bind(c, run.Problem()), Field: q.field})
-		}
-	}
-	e, err := run.Estimate(c.ctx, estimate.Estimator(estimator), quantities)
+	e, err := run.Estimate(c.ctx, inversion.EstimateOptions{
+		Estimator:  optionalChoice(o.get("estimator"), estimate.RaoBlackwell, estimate.Plain, estimate.Importance),
+		Quantities: quantities(o.get("quantities"), run.Posterior),
+	})
 	c.check(err)
-	return c.object("Estimate", &estimated{e, quantities})
+	return c.object("Estimate", e)
+}
+
+// quantities reads a table of them by name.
+func quantities(given value, p *inversion.Posterior) (list []inversion.Quantity) {
+	if !given.given() {
+		return nil
+	}
+	names := given.keys()
+	for _, name := range names {
+		entry := given.options(names...).get(name)
+		entry.name = "the quantity " + name
+		q := instance[*quantity](entry, "a quantity from lis.qoi").bind(given.call, p)
+		q.Name = name
+		list = append(list, q)
+	}
+	return list
 }
 
 func quantityResults(c *call, e *estimated) lua.LValue {
 	all := map[string]lua.LValue{}
-	for i, q := range e.quantities {
+	for _, q := range e.Quantities {
 		convert := func(values []float64) lua.LValue {
 			if q.Field {
-				return c.named(values, e.Run.Problem().Description.Names)
+				return c.unknowns(e.Posterior, values)
 			}
 			return lua.LNumber(values[0])
 		}
-		r := e.Results[i]
-		all[q.Name] = c.result(map[string]lua.LValue{"mean": convert(r.Mean), "sd": convert(r.SD), "mcse": convert(r.MCSE),
-			"variance_saved": lua.LNumber(r.VarianceSaved)})
+		all[q.Name] = c.result(map[string]lua.LValue{
+			"mean":           convert(q.Mean),
+			"sd":             convert(q.SD),
+			"mcse":           convert(q.MCSE),
+			"variance_saved": lua.LNumber(q.VarianceSaved),
+		})
 	}
 	return c.result(all)
 }

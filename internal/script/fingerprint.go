@@ -9,6 +9,7 @@ import (
 
 	"github.com/lisrun/lisrun/internal/experiment"
 	"github.com/lisrun/lisrun/internal/runfolder"
+	"github.com/lisrun/lisrun/inversion"
 )
 
 // Built-in functions whose results come from outside the values that a function can be seen to reach.
@@ -79,7 +80,7 @@ func (f *fingerprinter) addObject(data *lua.LUserData) {
 	case *experiment.Prior:
 		f.parts = append(f.parts, object.Key)
 		f.addTexts(object.Names)
-	case *experiment.Problem:
+	case *inversion.Posterior:
 		f.addOpaque(data)
 		if own := f.host.luaModels[object]; own != nil {
 			f.addModel(own)

@@ -12,6 +12,7 @@ import (
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/linalg"
+	"github.com/lisrun/lisrun/inversion"
 	"github.com/lisrun/lisrun/samplers/adapt"
 )
 
@@ -73,14 +74,19 @@ func kernelMembers() map[string]member {
 func newLuaSampler(c *call) lua.LValue {
 	o := c.options()
 	step := o.get("step").function()
-	description := framework.SamplerDescription{Name: o.get("name").or("Lua sampler").text(), Gradient: o.get("gradient").or(false).flag(),
-		StepSize: o.get("step_size").or(0.3).positive(), Acceptance: o.get("acceptance").or(0.3).fraction(),
-		Warmup: o.get("warmup").or(2000).count(0), Draws: o.get("draws").or(5000).count(1)}
-	return c.object("Sampler", &luaSampler{step: step, sampler: adapt.Windowed(description, func(target framework.Target) framework.Kernel {
+	description := inversion.Describing(framework.SamplerDescription{
+		Name:       o.get("name").or("Lua sampler").text(),
+		Gradient:   optional(o.get("gradient"), value.flag),
+		StepSize:   optional(o.get("step_size"), value.positive),
+		Acceptance: optional(o.get("acceptance"), value.fraction),
+		Draws:      o.get("draws").optionalCount(1),
+	}, optionalPointer(o.get("warmup"), func(v value) int { return v.count(0) }))
+	newKernel := func(target framework.Target) framework.Kernel {
 		k := &luaKernel{host: c.host, step: step, gradient: description.Gradient, target: target}
 		k.objects = []lua.LValue{c.object("Target", k), c.object("Tuning", k), c.object("Random", k)}
 		return k
-	})})
+	}
+	return c.object("Sampler", &luaSampler{step: step, sampler: adapt.Windowed(description, newKernel)})
 }
 
 func (k *luaKernel) stateTable(state *framework.State) lua.LValue {

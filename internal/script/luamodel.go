@@ -11,8 +11,8 @@ import (
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/posterior"
-	"github.com/lisrun/lisrun/internal/experiment"
 	"github.com/lisrun/lisrun/internal/runfolder"
+	"github.com/lisrun/lisrun/inversion"
 )
 
 var (
@@ -86,12 +86,12 @@ func (m *luaModel) key() runfolder.Key {
 // keepIdentity is called before a stage, and its result after it. What a model changes by running, such as a count of
 // its calls or a buffer, does not make it another model: a resumed run, which skips that work, must find the same key.
 func (c *call) keepIdentity() func() {
-	p, _ := c.self.(*experiment.Problem)
+	p, _ := c.self.(*inversion.Posterior)
 	switch self := c.self.(type) {
-	case *experiment.Run:
-		p = self.Problem()
-	case *mode:
-		p = self.problem
+	case *inversion.Run:
+		p = self.Posterior
+	case *inversion.Mode:
+		p = self.Posterior
 	}
 	m := c.luaModels[p]
 	if m == nil {

@@ -17,6 +17,7 @@ import (
 	lua "github.com/yuin/gopher-lua"
 
 	"github.com/lisrun/lisrun/internal/experiment"
+	"github.com/lisrun/lisrun/internal/present"
 	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/internal/runfolder/record"
 	"github.com/lisrun/lisrun/internal/testenv"
@@ -171,7 +172,7 @@ func TestRecordsAndFiguresReachTheRunFolder(t *testing.T) {
 	if values := r.mustRun().Values; len(values) != 1 || *values[0].Number != 2 {
 		t.Errorf("the values are %+v", values)
 	}
-	figures := must(record.LoadFigures(must(filepath.Glob(filepath.Join(r.dir, "run*")))[0]))
+	figures := must(present.LoadFigures(must(filepath.Glob(filepath.Join(r.dir, "run*")))[0]))
 	if len(figures) != 1 || !slices.Equal(figures[0].Figure.Panels[0].Series[0].Y, []float64{5, 6}) {
 		t.Errorf("the figures are %+v", figures)
 	}

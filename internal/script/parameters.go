@@ -18,6 +18,7 @@ import (
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/internal/runfolder/record"
 	"github.com/lisrun/lisrun/internal/spelling"
+	"github.com/lisrun/lisrun/inversion/verdict"
 )
 
 func parameterMembers() map[string]member {
@@ -165,7 +166,7 @@ func (h *host) warnOfUnusedParameters() {
 	asked := slices.Sorted(maps.Keys(h.session.Summary.Parameters))
 	for _, name := range slices.Sorted(maps.Keys(h.session.Folder.Parameters)) {
 		if !slices.Contains(asked, name) {
-			finding := record.Finding{Level: record.Warning, Text: fmt.Sprintf("The parameter %q was set, but the script never asked for it.", name)}
+			finding := verdict.Finding{Level: verdict.Warning, Text: fmt.Sprintf("The parameter %q was set, but the script never asked for it.", name)}
 			if near := spelling.Nearest(name, asked); near != "" {
 				finding.Advice = fmt.Sprintf("Did you mean %q?", near)
 			}
@@ -178,7 +179,7 @@ func recordValue(c *call) lua.LValue {
 	entry := record.Value{Name: c.input(1, "the name").text()}
 	switch v := c.arg(2).(type) {
 	case lua.LNumber:
-		entry.Number = new(record.Number(v))
+		entry.Number = new(verdict.Number(v))
 	case lua.LString, lua.LBool:
 		entry.Text = v.String()
 	default:
@@ -194,5 +195,5 @@ func (c *call) stream(role string) *rand.Rand {
 	if seed := c.options().get("seed"); seed.given() {
 		return chain.NewSeed(uint64(seed.between(0, 1<<53))).For(role).Stream(0)
 	}
-	return c.session.Seed(c.session.Name(role)).Stream(0)
+	return c.session.SeedOf(c.session.Name(role)).Stream(0)
 }

@@ -39,7 +39,7 @@ func plot(c *call) lua.LValue {
 		f.Panels = panels(o, "")
 	}
 	c.check(f.Validate())
-	c.session.Draw("figures", name, f)
+	c.gallery.Draw("figures", name, f)
 	return nil
 }
 

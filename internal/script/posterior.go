@@ -10,82 +10,72 @@ import (
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/posterior"
 	"github.com/lisrun/lisrun/internal/experiment"
+	"github.com/lisrun/lisrun/inversion"
 )
 
-type mode struct {
-	*experiment.Mode
-	problem *experiment.Problem
-}
-
 func posteriorMembers() map[string]member {
+	type mode = *inversion.Mode
+	options := []string{"model", "prior", "data", "noise_sd", "noise_covariance", "omit_missing", "difference_step"}
 	return map[string]member{
-		"lis.posterior": {args: 1, run: newPosterior,
-			options: []string{"model", "prior", "data", "noise_sd", "noise_covariance", "omit_missing", "difference_step"}},
-		"Posterior.dim":          number(func(p *experiment.Problem) int { return p.Description.Dim }),
+		"lis.posterior":          {args: 1, run: newPosterior, options: options},
+		"Posterior.dim":          number(func(p *inversion.Posterior) int { return p.Description.Dim }),
 		"Posterior:misfit":       {args: 1, run: method(misfit)},
 		"Posterior:gauss_newton": {args: 2, run: method(gaussNewton)},
-		"Posterior:map": {args: 1, options: []string{"iterations"}, stage: true, run: method(func(c *call, p *experiment.Problem) lua.LValue {
-			found, err := p.Mode(c.ctx, c.options().get("iterations").or(experiment.ModeIterations).count(1))
-			c.check(err)
-			return c.object("Mode", &mode{found, p})
-		})},
+		"Posterior:map":          {args: 1, options: []string{"iterations"}, stage: true, run: method(findMode)},
 
-		"Mode.x":           constant(func(c *call, m *mode) lua.LValue { return c.named(m.X, m.problem.Description.Names) }),
-		"Mode.misfit":      number(func(m *mode) float64 { return float64(m.Misfit) }),
-		"Mode.prior_term":  number(func(m *mode) float64 { return float64(m.PriorTerm) }),
-		"Mode.iterations":  number(func(m *mode) int { return m.Iterations }),
-		"Mode.converged":   field(func(_ *call, m *mode) lua.LValue { return lua.LBool(m.Converged) }),
+		"Mode.x":           constant(func(c *call, m mode) lua.LValue { return c.unknowns(m.Posterior, m.X) }),
+		"Mode.misfit":      number(func(m mode) float64 { return float64(m.Summary.Misfit) }),
+		"Mode.prior_term":  number(func(m mode) float64 { return float64(m.Summary.PriorTerm) }),
+		"Mode.iterations":  number(func(m mode) int { return m.Summary.Iterations }),
+		"Mode.converged":   field(func(_ *call, m mode) lua.LValue { return lua.LBool(m.Summary.Converged) }),
 		"Mode.eigenvalues": constant(modeEigenvalues),
 	}
 }
 
 // modeEigenvalues are computed when first asked for, by which time the script may have changed a model written in Lua.
-func modeEigenvalues(c *call, m *mode) lua.LValue {
-	if c.luaModels[m.problem] != nil {
+func modeEigenvalues(c *call, m *inversion.Mode) lua.LValue {
+	if c.luaModels[m.Posterior] != nil {
 		defer c.keepIdentity()()
-		c.check(m.problem.Direct(c.ctx, func(w *posterior.Worker) error {
+		c.check(m.Posterior.Direct(c.ctx, func(w *posterior.Worker) error {
 			now, err := w.Misfit(m.X)
-			if err == nil && math.Abs(now-float64(m.Misfit)) > 1e-6*(1+math.Abs(now)) {
+			if err == nil && math.Abs(now-float64(m.Summary.Misfit)) > 1e-6*(1+math.Abs(now)) {
 				return errors.New("the model has changed since this mode was found; ask for the eigenvalues before changing it")
 			}
 			return err
 		}))
 	}
-	laplace, err := m.Laplace(c.ctx, experiment.LaplaceThreshold, experiment.MaxRank)
+	values, err := m.Eigenvalues(c.ctx)
 	c.check(err)
-	return c.vector(laplace.Values)
+	return c.vector(values)
 }
 
 func newPosterior(c *call) lua.LValue {
 	o := c.options()
 	m := instance[*model](o.get("model"), "a model from lis.model or lis.umbridge")
 	prior := instance[*experiment.Prior](o.get("prior"), "a prior from lis.prior")
-	c.requireFit(prior, m.Describe())
-	obs, bound := observations(o), m.Model
+	problem, bound := inversion.Problem{Observations: observations(o)}, m.Model
 	if m.own != nil {
-		bound.Provider = m.own.against(obs)
+		bound.Provider = m.own.against(problem.Observations)
 	}
-	step := 0.0
-	if given := o.get("difference_step"); given.given() {
-		step = given.fraction()
-	}
-	problem, err := c.session.NewProblem(bound, *prior, obs, step)
+	problem.DifferenceStep = optional(o.get("difference_step"), value.fraction)
+	p, err := c.session.NewPosterior(bound, *prior, problem)
 	c.check(err)
-	c.luaModels[problem] = m.own
+	c.luaModels[p] = m.own
 	if c.checking != nil {
-		c.check(c.checking.check(c.host, problem))
+		c.check(c.checking.check(c.host, p))
 	}
-	return c.object("Posterior", problem)
+	return c.object("Posterior", p)
 }
 
-// requireFit catches the mismatches of a prior and a model that their sizes alone do not explain.
-func (c *call) requireFit(prior *experiment.Prior, model framework.Description) {
-	if prior.Dim() == 1 && model.Dim > 1 {
-		c.fail("the prior has 1 unknown but the model has %d; give the prior dim = %[1]d, or lists of that length", model.Dim)
-	}
-	if p, m := prior.Geometry, model.Geometry; p != nil && m != nil && p.Grid != nil && m.Grid != nil && !slices.Equal(p.Grid.Shape, m.Grid.Shape) {
-		c.fail("the prior's grid has the shape %v but the model's has %v; build the prior with on = model.geometry", p.Grid.Shape, m.Grid.Shape)
-	}
+func findMode(c *call, p *inversion.Posterior) lua.LValue {
+	mode, err := p.Mode(c.ctx, inversion.ModeOptions{Iterations: c.options().get("iterations").optionalCount(1)})
+	c.check(err)
+	return c.object("Mode", mode)
+}
+
+// unknowns is a vector with a value for each unknown, under their names.
+func (c *call) unknowns(p *inversion.Posterior, values []float64) lua.LValue {
+	return c.named(values, p.Description.Names)
 }
 
 func observations(o options) *framework.Observations {
@@ -116,20 +106,21 @@ func observations(o options) *framework.Observations {
 }
 
 // misfit gives the value and the gradient, by finite differences if the model has none.
-func misfit(c *call, p *experiment.Problem) lua.LValue {
+func misfit(c *call, p *inversion.Posterior) lua.LValue {
 	x := c.input(1, "x").sized(p.Description.Dim)
 	value, gradient := 0.0, make([]float64, len(x))
 	c.check(p.Direct(c.ctx, func(w *posterior.Worker) (err error) {
 		value, err = w.Gradient(gradient, x)
 		return err
 	}))
-	c.extra = []lua.LValue{c.named(gradient, p.Description.Names)}
+	c.extra = []lua.LValue{c.unknowns(p, gradient)}
 	return lua.LNumber(value)
 }
 
-func gaussNewton(c *call, p *experiment.Problem) lua.LValue {
+func gaussNewton(c *call, p *inversion.Posterior) lua.LValue {
 	x, v := c.input(1, "x").sized(p.Description.Dim), c.input(2, "v").sized(p.Description.Dim)
 	product := make([]float64, len(x))
-	c.check(p.Direct(c.ctx, func(w *posterior.Worker) error { return w.GaussNewton([][]float64{product}, x, [][]float64{v}) }))
-	return c.named(product, p.Description.Names)
+	multiply := func(w *posterior.Worker) error { return w.GaussNewton([][]float64{product}, x, [][]float64{v}) }
+	c.check(p.Direct(c.ctx, multiply))
+	return c.unknowns(p, product)
 }

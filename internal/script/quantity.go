@@ -6,39 +6,39 @@ import (
 	lua "github.com/yuin/gopher-lua"
 
 	"github.com/lisrun/lisrun/framework/estimate"
-	"github.com/lisrun/lisrun/framework/posterior"
-	"github.com/lisrun/lisrun/internal/experiment"
+	"github.com/lisrun/lisrun/inversion"
 )
+
+const mostInnerDraws = 1 << 14
 
 // quantity is a quantity of interest that has yet to meet its posterior.
 type quantity struct {
-	field bool // it has a value for each unknown
-	bind  func(c *call, p *experiment.Problem) estimate.Quantity
+	bind func(c *call, p *inversion.Posterior) inversion.Quantity
 }
 
 func quantityMembers() map[string]member {
 	return map[string]member{
 		"lis.qoi.linear": {args: 1, run: func(c *call) lua.LValue {
-			return c.closedForm(estimate.Linear{Weights: c.input(1, "the weights").vector()}, false)
+			return c.closedForm(estimate.Linear{Weights: c.input(1, "the weights").vector()})
 		}},
 		"lis.qoi.quadratic": {args: 1, run: func(c *call) lua.LValue {
 			given := c.input(1, "the matrix or its diagonal")
 			if given.nested() {
-				return c.closedForm(estimate.Quadratic{Matrix: given.matrix()}, false)
+				return c.closedForm(estimate.Quadratic{Matrix: given.matrix()})
 			}
-			return c.closedForm(estimate.Quadratic{Diagonal: given.vector()}, false)
+			return c.closedForm(estimate.Quadratic{Diagonal: given.vector()})
 		}},
 		"lis.qoi.exp": {args: 1, run: func(c *call) lua.LValue {
 			w := weights(c, 1)
-			return c.closedForm(estimate.Exponential{Weights: w}, w == nil)
+			return c.closedForm(estimate.Exponential{Weights: w})
 		}},
 		"lis.qoi.exceedance": {args: 2, run: func(c *call) lua.LValue {
 			w := weights(c, 2)
-			return c.closedForm(estimate.Exceedance{Threshold: c.input(1, "the threshold").number(), Weights: w}, w == nil)
+			return c.closedForm(estimate.Exceedance{Threshold: c.input(1, "the threshold").number(), Weights: w})
 		}},
 		"lis.qoi.quantile": {args: 2, run: func(c *call) lua.LValue {
 			w := weights(c, 2)
-			return c.closedForm(estimate.Quantile{Probability: c.input(1, "the probability").fraction(), Weights: w}, w == nil)
+			return c.closedForm(estimate.Quantile{Probability: c.input(1, "the probability").fraction(), Weights: w})
 		}},
 		"lis.qoi.additive":       separable(false),
 		"lis.qoi.multiplicative": separable(true),
@@ -54,8 +54,9 @@ func weights(c *call, position int) []float64 {
 	return nil
 }
 
-func (c *call) closedForm(q estimate.Quantity, field bool) lua.LValue {
-	return c.object("Quantity", &quantity{field, func(*call, *experiment.Problem) estimate.Quantity { return q }})
+func (c *call) closedForm(q estimate.Quantity) lua.LValue {
+	bind := func(*call, *inversion.Posterior) inversion.Quantity { return inversion.Quantity{Of: q} }
+	return c.object("Quantity", &quantity{bind})
 }
 
 // scalar makes a Go function of a Lua function of one vector.
@@ -80,11 +81,14 @@ func (h *host) scalar(f lua.LValue, names []string) func(x []float64) (float64, 
 
 func separable(multiplicative bool) member {
 	return member{args: 3, options: []string{"draws"}, run: func(c *call) lua.LValue {
-		inside, outside := c.input(1, "the function of the subspace part").function(), c.input(2, "the function of the complement").function()
-		draws := c.options().get("draws").or(500).count(2)
-		return c.object("Quantity", &quantity{bind: func(c *call, p *experiment.Problem) estimate.Quantity {
-			return estimate.Separable{Subspace: c.scalar(inside, p.Description.Names), Complement: c.scalar(outside, p.Description.Names),
-				Multiplicative: multiplicative, Draws: draws}
+		inside := c.input(1, "the function of the subspace part").function()
+		outside := c.input(2, "the function of the complement").function()
+		draws := c.options().get("draws").optionalCount(2)
+		return c.object("Quantity", &quantity{func(c *call, p *inversion.Posterior) inversion.Quantity {
+			q := estimate.Separable{Multiplicative: multiplicative, Draws: draws}
+			q.Subspace = c.scalar(inside, p.Description.Names)
+			q.Complement = c.scalar(outside, p.Description.Names)
+			return inversion.Quantity{Of: q}
 		}})
 	}}
 }
@@ -92,21 +96,13 @@ func separable(multiplicative bool) member {
 func sampled(ofOutput bool) member {
 	return member{args: 2, options: []string{"draws", "inner"}, run: func(c *call) lua.LValue {
 		f, o := c.input(1, "the function").function(), c.options()
-		draws, inner := o.get("draws").or(500).count(2), o.get("inner").or(4).between(1, 1<<14)
-		return c.object("Quantity", &quantity{bind: func(c *call, p *experiment.Problem) estimate.Quantity {
-			if !ofOutput {
-				return estimate.Function{F: c.scalar(f, p.Description.Names), Draws: draws, Inner: inner}
+		draws := o.get("draws").optionalCount(2)
+		inner := optional(o.get("inner"), func(v value) int { return v.between(1, mostInnerDraws) })
+		return c.object("Quantity", &quantity{func(c *call, p *inversion.Posterior) inversion.Quantity {
+			if ofOutput {
+				return inversion.Quantity{OfOutputs: &estimate.Function{F: c.scalar(f, nil), Draws: draws, Inner: inner}}
 			}
-			if !p.Capabilities().Forward {
-				c.fail("a quantity asks for the model's output, but %w", errNoForwardMap)
-			}
-			outputs, of := make([]float64, p.Description.Outputs), c.scalar(f, nil)
-			return estimate.Function{Draws: draws, Inner: inner, F: func(x []float64) (float64, error) {
-				if err := p.Direct(c.ctx, func(w *posterior.Worker) error { return w.Forward(outputs, x) }); err != nil {
-					return 0, fmt.Errorf("the model has no output at one of the draws: %w", err)
-				}
-				return of(outputs)
-			}}
+			return inversion.Quantity{Of: estimate.Function{F: c.scalar(f, p.Description.Names), Draws: draws, Inner: inner}}
 		}})
 	}}
 }

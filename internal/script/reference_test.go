@@ -11,8 +11,8 @@ import (
 
 	"github.com/yuin/gopher-lua/parse"
 
-	"github.com/lisrun/lisrun/internal/experiment"
 	"github.com/lisrun/lisrun/internal/testenv"
+	"github.com/lisrun/lisrun/inversion"
 )
 
 // nestedOptions are the tables that members take below their own options, by the names of their annotations.
@@ -72,7 +72,7 @@ func TestAnnotationsMatchTheModule(t *testing.T) {
 	for class, options := range nestedOptions {
 		sameNames(t, class, classes[class], options)
 	}
-	sameNames(t, "samplers", submatches(`"([\w-]+)"`, submatches(`@alias lis.SamplerName (.*)`, text)[0]), append(experiment.SamplerNames(), "default"))
+	sameNames(t, "samplers", submatches(`"([\w-]+)"`, submatches(`@alias lis.SamplerName (.*)`, text)[0]), append(inversion.SamplerNames(), "default"))
 	for _, name := range submatches(`lis\.([A-Z]\w*)`, text) {
 		if _, ok := classes[name]; !ok && !strings.Contains(text, "@alias lis."+name+" ") {
 			t.Errorf("the type lis.%s is not defined", name)
@@ -119,7 +119,7 @@ func TestReferenceMatchesTheModule(t *testing.T) {
 			t.Errorf("the option %s does not exist", name)
 		}
 	}
-	for _, name := range experiment.SamplerNames() {
+	for _, name := range inversion.SamplerNames() {
 		if !strings.Contains(text, "`\""+name+"\"`") {
 			t.Errorf("the sampler %s is left out", name)
 		}

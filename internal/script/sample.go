@@ -7,17 +7,13 @@ import (
 
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/diagnose"
-	"github.com/lisrun/lisrun/internal/experiment"
-	"github.com/lisrun/lisrun/internal/runfolder"
-	"github.com/lisrun/lisrun/samplers/adapt"
+	"github.com/lisrun/lisrun/inversion"
 )
 
-// Without a number of draws, chains double from the sampler's usual length until they converge, this many times over
-// at most.
-const automaticGrowth = 16
+const mostChains = 10000
 
 func sampleMembers() map[string]member {
-	type run = *experiment.Run
+	type run = *inversion.Run
 	return map[string]member{
 		"Posterior:sample": {args: 1, stage: true, run: method(sample), options: []string{"subspace", "sampler", "exact",
 			"correction", "complement_draws", "chains", "warmup", "draws", "acceptance", "keep_fields", "save_fields"}},
@@ -43,8 +39,12 @@ func sampleMembers() map[string]member {
 			if a == nil {
 				return lua.LNil
 			}
-			return c.result(map[string]lua.LValue{"efficiency": lua.LNumber(a.Efficiency), "pareto_k": lua.LNumber(a.ParetoK),
-				"divergence": lua.LNumber(a.Divergence), "advice": lua.LString(a.Advice)})
+			return c.result(map[string]lua.LValue{
+				"efficiency": lua.LNumber(a.Efficiency),
+				"pareto_k":   lua.LNumber(a.ParetoK),
+				"divergence": lua.LNumber(a.Divergence),
+				"advice":     lua.LString(a.Advice),
+			})
 		}),
 		"Run:trace": {args: 1, run: method(func(c *call, r run) lua.LValue { return c.matrix(series(c, r)) })},
 		"Run:autocorrelation": {args: 2, run: method(func(c *call, r run) lua.LValue {
@@ -54,56 +54,53 @@ func sampleMembers() map[string]member {
 }
 
 // series is that of the first argument: "misfit", or the number of a coordinate.
-func series(c *call, r *experiment.Run) [][]float64 {
+func series(c *call, r *inversion.Run) [][]float64 {
 	which := c.input(1, "the series")
 	if which.isNumber() && r.Summary.Rank == 0 {
 		c.fail("the run has rank 0, so it has no coordinates")
 	} else if which.isNumber() {
-		return r.Chains.Coordinate(which.between(1, r.Summary.Rank) - 1)
+		return r.Chains().Coordinate(which.between(1, r.Summary.Rank) - 1)
 	}
 	which.choice("misfit")
-	return r.Chains.Series((*chain.Chain).Misfit)
+	return r.Chains().Series((*chain.Chain).Misfit)
 }
 
-func sample(c *call, p *experiment.Problem) lua.LValue {
+func sample(c *call, p *inversion.Posterior) lua.LValue {
 	o := c.options()
-	s := experiment.Sampling{Sampler: chooseSampler(o.get("sampler").or("default"), p)}
-	if acceptance := o.get("acceptance"); acceptance.given() {
-		s.Sampler.Sampler = adapt.Aiming(s.Sampler.Sampler, acceptance.fraction())
-		s.Sampler.Key = runfolder.NewKey(s.Sampler.Key, acceptance.fraction())
+	s := inversion.SampleOptions{
+		Acceptance:      optional(o.get("acceptance"), value.fraction),
+		Exact:           optionalPointer(o.get("exact"), value.flag),
+		Correction:      optionalChoice(o.get("correction"), "none", inversion.Importance, inversion.PseudoMarginal),
+		ComplementDraws: o.get("complement_draws").optionalCount(1),
+		Chains:          optional(o.get("chains"), func(v value) int { return v.between(1, mostChains) }),
+		Warmup:          optionalPointer(o.get("warmup"), func(v value) int { return v.count(0) }),
+		Draws:           o.get("draws").optionalCount(1),
+		KeepFields:      o.get("keep_fields").optionalCount(0),
+	}
+	if s.Correction == "none" {
+		s.Correction = ""
+	}
+	if sampler := o.get("sampler"); sampler.given() {
+		s.Sampler, s.Kernel = chooseSampler(sampler)
 	}
 	if subspace := o.get("subspace"); subspace.given() {
-		s.Subspace = instance[*experiment.Subspace](subspace, "a subspace from post:subspace")
+		s.Subspace = instance[*inversion.Subspace](subspace, "a subspace from post:subspace")
 	}
-	if exact := o.get("exact"); exact.given() {
-		s.Exact = new(exact.flag())
-	}
-	if correction := o.get("correction").or("none").choice("none", experiment.Importance, experiment.PseudoMarginal); correction != "none" {
-		s.Correction = correction
-	}
-	if o.get("complement_draws").given() && s.Correction != experiment.PseudoMarginal {
-		c.fail("complement_draws belongs to correction = %q", experiment.PseudoMarginal)
-	}
-	usual := s.Sampler.Describe()
-	s.ComplementDraws, s.Chains = o.get("complement_draws").or(8).count(1), o.get("chains").or(4).between(1, 10000)
-	s.Warmup, s.Draws = o.get("warmup").or(usual.Warmup).count(0), o.get("draws").or(usual.Draws).count(1)
-	if !o.get("draws").given() {
-		s.MaxDraws = automaticGrowth * s.Draws
-	}
-	s.KeepFields, s.SaveFields = o.get("keep_fields").or(0).count(0), o.get("save_fields").or(0).count(0)
+	saveFields := o.get("save_fields").optionalCount(0)
 	run, err := p.Sample(c.ctx, s)
 	c.check(err)
+	c.session.SaveFields(run, saveFields)
 	return c.object("Run", run)
 }
 
 // chooseSampler takes a name, a kernel written in Lua, or the path of a file that returns one.
-func chooseSampler(v value, p *experiment.Problem) experiment.Sampler {
+func chooseSampler(v value) (name string, kernel *inversion.Kernel) {
 	c := v.call
 	if name, ok := v.lua.(lua.LString); ok {
-		if !strings.HasSuffix(string(name), ".lua") {
-			sampler, err := p.NamedSampler(string(name))
-			c.check(err)
-			return sampler
+		if name == "" {
+			c.fail("the sampler's name is empty")
+		} else if !strings.HasSuffix(string(name), ".lua") {
+			return string(name), nil
 		}
 		c.L.Push(c.dofile)
 		c.L.Push(lua.LString(c.resolve(string(name))))
@@ -111,6 +108,6 @@ func chooseSampler(v value, p *experiment.Problem) experiment.Sampler {
 		v = value{c, "what " + string(name) + " returns", c.L.Get(-1)}
 		c.L.Pop(1)
 	}
-	kernel := instance[*luaSampler](v, "a sampler's name, or a sampler from lis.sampler")
-	return experiment.Sampler{Sampler: kernel.sampler, Serial: true, Key: runfolder.NewKey(c.fingerprint(kernel.step), kernel.sampler.Describe())}
+	own := instance[*luaSampler](v, "a sampler's name, or a sampler from lis.sampler")
+	return "", &inversion.Kernel{Sampler: own.sampler, Serial: true, Identity: c.fingerprint(own.step)}
 }

@@ -14,9 +14,11 @@ import (
 	lua "github.com/yuin/gopher-lua"
 
 	"github.com/lisrun/lisrun/internal/experiment"
+	"github.com/lisrun/lisrun/internal/present"
 	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/internal/runfolder/record"
 	"github.com/lisrun/lisrun/internal/script/vm"
+	"github.com/lisrun/lisrun/inversion"
 )
 
 // After an interrupt, calls of a model get this long to end before their plugins are stopped.
@@ -26,6 +28,7 @@ const grace = 2 * time.Second
 type host struct {
 	ctx     context.Context
 	session *experiment.Session
+	gallery *present.Gallery
 	stdout  io.Writer
 	path    string // of the script
 	api     map[string]member
@@ -38,7 +41,7 @@ type host struct {
 	dofile      lua.LValue
 	libraries   map[*lua.LTable]library
 	opaque      map[lua.LValue]int // numbered as fingerprints meet them
-	luaModels   map[*experiment.Problem]*luaModel
+	luaModels   map[*inversion.Posterior]*luaModel
 	builtIn     map[*lua.LFunction]string
 	sources     runfolder.Key // of all Lua files loaded so far
 	writes      int           // times that the script itself may have changed a file
@@ -53,7 +56,9 @@ type host struct {
 
 // Run runs the script of a run folder from the top, and records what it computes there. The summary is nil if there
 // is none to show.
-func Run(ctx context.Context, folder *runfolder.Run, settings experiment.Settings, stdout io.Writer) (*record.Summary, error) {
+func Run(
+	ctx context.Context, folder *runfolder.Run, settings experiment.Settings, stdout io.Writer,
+) (*record.Summary, error) {
 	h := newHost(ctx, folder, settings, stdout)
 	err := h.run()
 	if err == nil {
@@ -64,17 +69,30 @@ func Run(ctx context.Context, folder *runfolder.Run, settings experiment.Setting
 }
 
 func newHost(ctx context.Context, folder *runfolder.Run, settings experiment.Settings, stdout io.Writer) *host {
-	return &host{ctx: ctx, session: experiment.NewSession(folder, settings), stdout: stdout, path: folder.ScriptPath(),
-		api: api(), classes: map[string]*lua.LTable{}, libraries: map[*lua.LTable]library{}, builtIn: map[*lua.LFunction]string{},
-		opaque: map[lua.LValue]int{}, luaModels: map[*experiment.Problem]*luaModel{},
-		log: &pluginLog{path: folder.Path("plugin.log")}}
+	gallery := new(present.Gallery)
+	return &host{
+		ctx:       ctx,
+		session:   experiment.NewSession(folder, settings, gallery),
+		gallery:   gallery,
+		stdout:    stdout,
+		path:      folder.ScriptPath(),
+		api:       api(),
+		classes:   map[string]*lua.LTable{},
+		libraries: map[*lua.LTable]library{},
+		builtIn:   map[*lua.LFunction]string{},
+		opaque:    map[lua.LValue]int{},
+		luaModels: map[*inversion.Posterior]*luaModel{},
+		log:       &pluginLog{path: folder.Path("plugin.log")},
+	}
 }
 
 func (h *host) run() error {
 	if err := checkParameters(h.path, h.session.Folder.Parameters); err != nil {
 		return err
 	}
-	L := vm.New(vm.Options{Stdout: h.stdout, Dir: filepath.Dir(h.path), Seed: h.session.Folder.Seed, OnRead: h.noteInput, OnWrite: h.noteWrite})
+	options := vm.Options{Stdout: h.stdout, Dir: filepath.Dir(h.path), Seed: h.session.Folder.Seed}
+	options.OnRead, options.OnWrite = h.noteInput, h.noteWrite
+	L := vm.New(options)
 	defer L.Close()
 	L.SetContext(h.ctx)
 	h.noteLibrary("", L.G.Global)
@@ -138,7 +156,7 @@ func (h *host) close() error {
 }
 
 // callback calls one of the script's functions on behalf of the library, and hands its results to read.
-func (h *host) callback(function lua.LValue, results int, read func(values []lua.LValue) error, args ...lua.LValue) error {
+func (h *host) callback(function lua.LValue, results int, read func([]lua.LValue) error, args ...lua.LValue) error {
 	L := h.active
 	h.callbacks++
 	defer func() { h.callbacks-- }()

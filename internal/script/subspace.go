@@ -5,20 +5,17 @@ import (
 
 	"github.com/lisrun/lisrun/framework/lis"
 	"github.com/lisrun/lisrun/internal/experiment"
+	"github.com/lisrun/lisrun/inversion"
 )
 
 func subspaceMembers() map[string]member {
-	type subspace = *experiment.Subspace
+	type subspace = *inversion.Subspace
 	return map[string]member{
 		"Posterior:subspace": {args: 1, stage: true, run: method(buildSubspace), options: []string{
 			"method", "over", "tau_loc", "tau_g", "kl", "max_rank", "iterations", "subchain", "tolerance", "conditional"}},
-		"Posterior:load_subspace": {args: 1, stage: true, run: method(func(c *call, p *experiment.Problem) lua.LValue {
-			sub, err := p.LoadSubspace(c.ctx, c.inputFile(c.input(1, "the path")))
-			c.check(err)
-			return c.object("Subspace", sub)
-		})},
+		"Posterior:load_subspace": {args: 1, stage: true, run: method(loadSubspace)},
 		"Subspace:save": {args: 1, run: method(func(c *call, s subspace) lua.LValue {
-			c.check(s.Save(c.resolve(c.input(1, "the path").text())))
+			c.check(experiment.SaveSubspace(c.resolve(c.input(1, "the path").text()), s))
 			return nil
 		})},
 
@@ -42,25 +39,26 @@ func subspaceMembers() map[string]member {
 	}
 }
 
-func buildSubspace(c *call, p *experiment.Problem) lua.LValue {
-	o, method, subchain := c.options(), lis.Hessian, 200
-	if !p.HasGaussNewton() || o.get("kl").given() {
-		method = lis.Gradient
-	}
-	method = lis.Method(o.get("method").or(string(method)).choice(string(lis.Hessian), string(lis.Gradient)))
-	if method == lis.Gradient {
-		subchain = 50
-	}
-	tauG := o.get("tau_g").or(o.get("tau_loc").or(0.1).positive()).positive()
-	sub, err := p.Subspace(c.ctx, lis.Settings{
-		Method: method,
-		Over: lis.Measure(o.get("over").or(string(lis.OverPosterior)).choice(
-			string(lis.OverPosterior), string(lis.OverLaplace), string(lis.OverPrior), string(experiment.OverMode))),
-		TauLoc: o.get("tau_loc").or(tauG).positive(), TauG: tauG, KL: o.get("kl").or(0).nonNegative(),
-		MaxRank: o.get("max_rank").or(experiment.MaxRank).count(1), Iterations: o.get("iterations").or(500).count(1),
-		Subchain: o.get("subchain").or(subchain).count(1), Tolerance: o.get("tolerance").or(5e-3).nonNegative(),
-		Conditional: o.get("conditional").or(false).flag(),
+func buildSubspace(c *call, p *inversion.Posterior) lua.LValue {
+	o := c.options()
+	sub, err := p.Subspace(c.ctx, inversion.SubspaceOptions{
+		Method:      optionalChoice(o.get("method"), lis.Hessian, lis.Gradient),
+		Over:        optionalChoice(o.get("over"), lis.OverPosterior, lis.OverLaplace, lis.OverPrior, inversion.OverMode),
+		TauLoc:      optional(o.get("tau_loc"), value.positive),
+		TauG:        optional(o.get("tau_g"), value.positive),
+		KL:          optionalPointer(o.get("kl"), value.nonNegative),
+		MaxRank:     o.get("max_rank").optionalCount(1),
+		Iterations:  o.get("iterations").optionalCount(1),
+		Subchain:    o.get("subchain").optionalCount(1),
+		Tolerance:   optionalPointer(o.get("tolerance"), value.nonNegative),
+		Conditional: optional(o.get("conditional"), value.flag),
 	})
+	c.check(err)
+	return c.object("Subspace", sub)
+}
+
+func loadSubspace(c *call, p *inversion.Posterior) lua.LValue {
+	sub, err := experiment.LoadSubspace(c.ctx, p, c.inputFile(c.input(1, "the path")))
 	c.check(err)
 	return c.object("Subspace", sub)
 }

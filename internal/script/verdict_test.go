@@ -5,18 +5,18 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/lisrun/lisrun/internal/runfolder/record"
+	"github.com/lisrun/lisrun/inversion/verdict"
 )
 
 // expectWarning also demands that nothing praises what the warning denies.
-func expectWarning(t *testing.T, findings []record.Finding, about, warning string, praises ...string) {
+func expectWarning(t *testing.T, findings []verdict.Finding, about, warning string, praises ...string) {
 	t.Helper()
-	says := func(level record.Level, text string) bool {
-		return slices.ContainsFunc(findings, func(f record.Finding) bool {
+	says := func(level verdict.Level, text string) bool {
+		return slices.ContainsFunc(findings, func(f verdict.Finding) bool {
 			return f.About == about && f.Level == level && strings.Contains(f.Text, text)
 		})
 	}
-	if !says(record.Warning, warning) || slices.ContainsFunc(praises, func(text string) bool { return says(record.Good, text) }) {
+	if !says(verdict.Warning, warning) || slices.ContainsFunc(praises, func(text string) bool { return says(verdict.Good, text) }) {
 		t.Errorf("want a warning of %q about %s, and none of %q; got %v", warning, about, praises, findings)
 	}
 }

@@ -12,8 +12,8 @@ import (
 	"testing"
 
 	"github.com/lisrun/lisrun/internal/runfolder"
-	"github.com/lisrun/lisrun/internal/runfolder/record"
 	"github.com/lisrun/lisrun/internal/testenv"
+	"github.com/lisrun/lisrun/inversion/verdict"
 )
 
 var update = flag.Bool("update", false, "rewrite the stored run of the present format; never for one that was released")
@@ -53,7 +53,7 @@ func resumeStored(t *testing.T, folder string) {
 	if len(after.Runs) != 2 || len(after.Subspaces) != 2 {
 		t.Fatalf("there are %d runs and %d subspaces", len(after.Runs), len(after.Subspaces))
 	}
-	for _, s := range []record.Stage{after.Modes[0].Stage, after.Subspaces[0].Stage, after.Subspaces[1].Stage, after.Runs[0].Stage, after.Runs[1].Stage} {
+	for _, s := range []verdict.Stage{after.Modes[0].Stage, after.Subspaces[0].Stage, after.Subspaces[1].Stage, after.Runs[0].Stage, after.Runs[1].Stage} {
 		if !s.Loaded {
 			t.Errorf("%s was computed again", s.Name)
 		}

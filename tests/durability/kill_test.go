@@ -8,7 +8,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/lisrun/lisrun/internal/experiment"
+	"github.com/lisrun/lisrun/inversion"
 )
 
 const kills = 20
@@ -61,7 +61,7 @@ func TestKilledRunsResumeToTheSameDraws(t *testing.T) {
 	var mutex sync.Mutex
 	killed, kept := map[string]int{}, map[string]int{}
 	t.Run("sampler", func(t *testing.T) {
-		for i, sampler := range experiment.SamplerNames() {
+		for i, sampler := range inversion.SamplerNames() {
 			t.Run(sampler, func(t *testing.T) {
 				killAndResume(t, sampler, rand.New(rand.NewPCG(7, uint64(i))), func(kind string, workKept bool) {
 					mutex.Lock()

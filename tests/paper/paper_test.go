@@ -13,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/lisrun/lisrun/internal/formats"
+	"github.com/lisrun/lisrun/internal/present"
 	"github.com/lisrun/lisrun/internal/present/figure"
 	"github.com/lisrun/lisrun/internal/runfolder/record"
 	"github.com/lisrun/lisrun/internal/testenv"
@@ -82,11 +83,11 @@ func (r result) estimates(name string) map[string][]float64 {
 // panels are those of a figure that the script drew, which must have so many.
 func (r result) panels(name string, count int) []figure.Panel {
 	r.t.Helper()
-	figures, err := record.LoadFigures(r.dir)
+	figures, err := present.LoadFigures(r.dir)
 	check(r.t, err)
 	_, err = os.Stat(filepath.Join(r.dir, "figures", name+".png"))
 	check(r.t, err)
-	i := slices.IndexFunc(figures, func(f record.Figure) bool { return f.Of == "figures" && f.Name == name })
+	i := slices.IndexFunc(figures, func(f present.Figure) bool { return f.Of == "figures" && f.Name == name })
 	if i < 0 || len(figures[i].Panels) != count {
 		r.t.Fatalf("there is no figure %q with %d panels", name, count)
 	}

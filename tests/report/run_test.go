@@ -17,6 +17,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/lisrun/lisrun/internal/formats"
+	"github.com/lisrun/lisrun/internal/present"
 	"github.com/lisrun/lisrun/internal/present/figure"
 	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/internal/runfolder/record"
@@ -38,7 +39,7 @@ func TestEllipticReport(t *testing.T) {
 	if strings.Contains(read(t, dir, "report.html"), testenv.Root()) {
 		t.Error("a page that is meant to be sent names a folder of this machine")
 	}
-	figures, err := record.LoadFigures(dir)
+	figures, err := present.LoadFigures(dir)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -114,8 +115,8 @@ func TestNamesStayText(t *testing.T) {
 
 func panelOf(t *testing.T, dir, of, name string, index int) figure.Panel {
 	t.Helper()
-	figures, err := record.LoadFigures(dir)
-	i := slices.IndexFunc(figures, func(f record.Figure) bool { return f.Of == of && f.Name == name })
+	figures, err := present.LoadFigures(dir)
+	i := slices.IndexFunc(figures, func(f present.Figure) bool { return f.Of == of && f.Name == name })
 	if i < 0 {
 		t.Fatalf("%s has no figure %s: %v", of, name, err)
 	}

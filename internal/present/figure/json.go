@@ -1,11 +1,9 @@
 package figure
 
 import (
-	"bytes"
 	"encoding/json"
-	"fmt"
-	"math"
-	"strconv"
+
+	"github.com/lisrun/lisrun/inversion/verdict"
 )
 
 // Numbers is a list that is stored as [Number] is.
@@ -18,7 +16,11 @@ func (n Numbers) MarshalJSON() ([]byte, error) {
 		if i > 0 {
 			text = append(text, ',')
 		}
-		text = Number(v).append(text)
+		number, err := Number(v).MarshalJSON()
+		if err != nil {
+			return nil, err
+		}
+		text = append(text, number...)
 	}
 	return append(text, ']'), nil
 }
@@ -36,25 +38,8 @@ func (n *Numbers) UnmarshalJSON(text []byte) error {
 	return nil
 }
 
-// Number is a float whose NaN and ±Inf are the strings "NaN", "+Inf" and "-Inf" in JSON.
-type Number float64
-
-func (n Number) append(text []byte) []byte {
-	if v := float64(n); !math.IsNaN(v) && !math.IsInf(v, 0) {
-		return strconv.AppendFloat(text, v, 'g', -1, 64)
-	}
-	return fmt.Appendf(text, `"%v"`, float64(n))
-}
-
-// MarshalJSON implements [json.Marshaler].
-func (n Number) MarshalJSON() ([]byte, error) { return n.append(nil), nil }
-
-// UnmarshalJSON implements [json.Unmarshaler].
-func (n *Number) UnmarshalJSON(text []byte) error {
-	v, err := strconv.ParseFloat(string(bytes.Trim(text, `"`)), 64)
-	*n = Number(v)
-	return err
-}
+// Number is a float that may be NaN or ±Inf.
+type Number = verdict.Number
 
 type storedRule struct {
 	Label string `json:"label,omitempty"`

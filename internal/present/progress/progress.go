@@ -15,6 +15,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/lisrun/lisrun/internal/words"
+	"github.com/lisrun/lisrun/inversion"
 )
 
 // Plain lines start this far apart and thin out to the longer interval, so that a long job's log stays short.
@@ -61,9 +62,9 @@ func (d *Display) println(line string) {
 
 // Start opens a task that counts in the given unit, a plural such as "draws". Of its total, which is 0 if unknown,
 // done were finished earlier and do not count towards the rate. Every task must be finished.
-func (d *Display) Start(label, unit string, done, total int) *Task {
+func (d *Display) Start(label, unit string, done, total int) inversion.Task {
 	if d == nil {
-		return nil
+		return (*Task)(nil)
 	}
 	now := d.now()
 	t := &Task{display: d, label: label, unit: unit, first: done, done: done, total: total, started: now, printed: now}

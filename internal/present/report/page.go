@@ -13,9 +13,9 @@ import (
 
 	"github.com/lisrun/lisrun/internal/present/figure"
 	"github.com/lisrun/lisrun/internal/runfolder"
-	"github.com/lisrun/lisrun/internal/runfolder/record"
 	"github.com/lisrun/lisrun/internal/version"
 	"github.com/lisrun/lisrun/internal/words"
+	"github.com/lisrun/lisrun/inversion/verdict"
 )
 
 // Name is the file name of the report in a run's or a campaign's folder.
@@ -25,8 +25,8 @@ const Name = "report.html"
 type Page struct {
 	Title    string
 	Subtitle string
-	Verdict  string           // one sentence above the findings; by default it counts the warnings
-	Findings []record.Finding // shown warnings first
+	Verdict  string            // one sentence above the findings; by default it counts the warnings
+	Findings []verdict.Finding // shown warnings first
 	Sections []Section
 }
 
@@ -73,10 +73,10 @@ func writePage(path string, page Page, pictures []*picture) error {
 	if err != nil {
 		return err
 	}
-	view := pageView{Page: page, Sections: sections, Style: template.CSS(pageStyle), Version: version.String(), Level: record.Good}
+	view := pageView{Page: page, Sections: sections, Style: template.CSS(pageStyle), Version: version.String(), Level: verdict.Good}
 	view.Findings = slices.Clone(page.Findings)
-	order := []record.Level{record.Warning, record.Good, record.Note}
-	slices.SortStableFunc(view.Findings, func(a, b record.Finding) int { return slices.Index(order, a.Level) - slices.Index(order, b.Level) })
+	order := []verdict.Level{verdict.Warning, verdict.Good, verdict.Note}
+	slices.SortStableFunc(view.Findings, func(a, b verdict.Finding) int { return slices.Index(order, a.Level) - slices.Index(order, b.Level) })
 	if len(view.Findings) > 0 {
 		view.Level = view.Findings[0].Level
 	}
@@ -89,9 +89,9 @@ func writePage(path string, page Page, pictures []*picture) error {
 	return runfolder.WriteFile(path, func(w io.Writer) error { return layout.Execute(w, view) })
 }
 
-func warnings(findings []record.Finding) (count int) {
+func warnings(findings []verdict.Finding) (count int) {
 	for _, f := range findings {
-		if f.Level == record.Warning {
+		if f.Level == verdict.Warning {
 			count++
 		}
 	}
@@ -101,7 +101,7 @@ func warnings(findings []record.Finding) (count int) {
 type pageView struct {
 	Page
 	Sections []sectionView
-	Level    record.Level
+	Level    verdict.Level
 	Style    template.CSS
 	Version  string
 }

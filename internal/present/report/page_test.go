@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/lisrun/lisrun/internal/runfolder/record"
+	"github.com/lisrun/lisrun/inversion/verdict"
 )
 
 func TestMeansAreRoundedToTheirSD(t *testing.T) {
@@ -18,7 +18,7 @@ func TestMeansAreRoundedToTheirSD(t *testing.T) {
 		{60.28751, 1.69, "60.29"}, {1234567.8912, 0.5, "1234567.891"}, {2.94213e-5, 2.94e-6, "2.942e-05"}, {123456, 40000, "123456"},
 		{0.00123, 0.5, "0.001"}, {0, 1, "0"}, {1.23456789, 0, "1.23457"}, {3.14159e12, 1e11, "3.142e+12"}, {math.NaN(), 1, "–"}, {math.Inf(1), 1, "+Inf"},
 	} {
-		if got := beside(record.Number(c.mean), record.Number(c.sd)); got != c.want {
+		if got := beside(verdict.Number(c.mean), verdict.Number(c.sd)); got != c.want {
 			t.Errorf("%g ± %g is shown as %s, not %s", c.mean, c.sd, got, c.want)
 		}
 	}
@@ -27,7 +27,7 @@ func TestMeansAreRoundedToTheirSD(t *testing.T) {
 func TestPageOrdersFindingsAndKeepsLinksLocal(t *testing.T) {
 	path := filepath.Join(t.TempDir(), Name)
 	err := WritePage(path, Page{
-		Findings: []record.Finding{{Level: record.Good, Text: "fine"}, {Level: record.Warning, Text: "try `a<b`"}},
+		Findings: []verdict.Finding{{Level: verdict.Good, Text: "fine"}, {Level: verdict.Warning, Text: "try `a<b`"}},
 		Sections: []Section{{Tables: []Table{{Header: []string{"case", "n"}, Rows: [][]string{{"one", "1.5 ± 0.2"}}, Links: []string{"javascript:a #1/report.html"}}}}},
 	})
 	if err != nil {

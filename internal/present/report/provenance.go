@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/lisrun/lisrun/framework/posterior"
-	"github.com/lisrun/lisrun/internal/runfolder/record"
 	"github.com/lisrun/lisrun/internal/words"
+	"github.com/lisrun/lisrun/inversion/verdict"
 )
 
 func (r *run) cost() Section {
@@ -22,7 +22,7 @@ func (r *run) cost() Section {
 		total.Add(cost)
 		table.Rows = append(table.Rows, []string{name, took, whole(cost.Evaluations), whole(cost.Products), whole(cost.Rejected + cost.Faults())})
 	}
-	stage := func(s record.Stage) {
+	stage := func(s verdict.Stage) {
 		if s.Loaded {
 			s.Name += " (loaded)"
 		}

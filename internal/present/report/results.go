@@ -7,34 +7,34 @@ import (
 	"strconv"
 
 	"github.com/lisrun/lisrun/framework/chain"
-	"github.com/lisrun/lisrun/internal/runfolder/record"
 	"github.com/lisrun/lisrun/internal/words"
+	"github.com/lisrun/lisrun/inversion/verdict"
 )
 
 // within names the posterior of a result, if there are several.
-func (r *run) within(stage record.Stage) string {
+func (r *run) within(stage verdict.Stage) string {
 	if len(r.Posteriors) < 2 {
 		return stage.Name
 	}
 	return stage.Name + " of " + stage.Posterior
 }
 
-func (r *run) estimateTitle(e record.Estimate) string {
+func (r *run) estimateTitle(e verdict.Estimate) string {
 	title := fmt.Sprintf("%s: %s, from %s", r.within(e.Stage), e.Estimator, e.Run)
-	if i := slices.IndexFunc(r.Runs, func(chains record.Run) bool { return chains.Name == e.Run }); i >= 0 {
+	if i := slices.IndexFunc(r.Runs, func(chains verdict.Run) bool { return chains.Name == e.Run }); i >= 0 {
 		title += fmt.Sprintf(" (%s, %s)", r.Runs[i].Sampler, r.Runs[i].Target())
 	}
 	return title
 }
 
 func (r *run) estimateFigures(names ...string) []Section {
-	return each(r.Estimates, func(e record.Estimate) Section {
+	return each(r.Estimates, func(e verdict.Estimate) Section {
 		return Section{Title: r.estimateTitle(e), pictures: r.take(e.Name, names...)}
 	})
 }
 
 func (r *run) posterior() Section {
-	sections := each(r.Estimates, func(e record.Estimate) Section {
+	sections := each(r.Estimates, func(e verdict.Estimate) Section {
 		text := "The chains are too short to tell the Monte Carlo error."
 		if !math.IsNaN(float64(e.LargestError)) {
 			text = fmt.Sprintf("The Monte Carlo error of the mean, which more draws would shrink, is at most %s%% of the sd.", digits(100*e.LargestError, 2))
@@ -43,7 +43,7 @@ func (r *run) posterior() Section {
 			Tables: []Table{quantityTable("unknown", e.Unknowns)}, pictures: r.take(e.Name, "mean", "sd", "pairs")}
 	})
 	for _, m := range r.Modes[:min(len(r.Modes), resultsDrawn)] {
-		if !slices.ContainsFunc(r.Estimates, func(e record.Estimate) bool { return e.Posterior == m.Posterior }) {
+		if !slices.ContainsFunc(r.Estimates, func(e verdict.Estimate) bool { return e.Posterior == m.Posterior }) {
 			sections = append(sections, Section{Title: r.within(m.Stage), pictures: r.take(m.Name),
 				Text: fmt.Sprintf("The most probable point has a misfit of %s, after %s. The numbers are in `%s/mode.csv`.",
 					digits(m.Misfit, 6), words.Plural(m.Iterations, "iteration"), m.Name)})
@@ -61,9 +61,9 @@ func (r *run) dataFit() Section {
 }
 
 func (r *run) subspaces() Section {
-	return Section{Title: "Subspace", Sections: each(r.Subspaces, func(s record.Subspace) Section {
+	return Section{Title: "Subspace", Sections: each(r.Subspaces, func(s verdict.Subspace) Section {
 		text := fmt.Sprintf("The likelihood-informed subspace has %s", words.Plural(s.Rank, "direction"))
-		if i := slices.IndexFunc(r.Posteriors, func(p record.Posterior) bool { return p.Name == s.Posterior }); i >= 0 {
+		if i := slices.IndexFunc(r.Posteriors, func(p verdict.Posterior) bool { return p.Name == s.Posterior }); i >= 0 {
 			text += fmt.Sprintf(", for %s", words.Plural(r.Posteriors[i].Unknowns, "unknown"))
 		}
 		if s.Over == "mode" {
@@ -91,7 +91,7 @@ func (r *run) chains() Section {
 		}
 	}
 	return Section{Title: "Chains", Tables: []Table{settings, mixing, weights},
-		Sections: each(r.Runs, func(c record.Run) Section {
+		Sections: each(r.Runs, func(c verdict.Run) Section {
 			return Section{Title: fmt.Sprintf("%s: %s, %s", r.within(c.Stage), c.Sampler, c.Target()), pictures: r.take(c.Name)}
 		})}
 }
@@ -104,12 +104,12 @@ func (r *run) quantities() Section {
 		}
 		values.Rows = append(values.Rows, []string{v.Name, v.Text})
 	}
-	return Section{Title: "Quantities", Sections: append(each(r.Estimates, func(e record.Estimate) Section {
+	return Section{Title: "Quantities", Sections: append(each(r.Estimates, func(e verdict.Estimate) Section {
 		return Section{Title: r.estimateTitle(e), Tables: []Table{quantityTable("quantity", e.Quantities)}, pictures: r.take(e.Name)}
 	}), Section{Tables: []Table{values}})}
 }
 
-func quantityTable(kind string, quantities []record.Quantity) Table {
+func quantityTable(kind string, quantities []verdict.Quantity) Table {
 	table := Table{Header: []string{kind, "mean", "sd", "Monte Carlo error"}}
 	for _, q := range quantities {
 		table.Rows = append(table.Rows, []string{q.Name, beside(q.Mean, q.SD), digits(q.SD, 3), digits(q.MCSE, 2)})
@@ -130,7 +130,7 @@ const unknown = "–"
 
 func whole(count int) string { return strconv.Itoa(count) }
 
-func decimals(n record.Number, count int) string {
+func decimals(n verdict.Number, count int) string {
 	if math.IsNaN(float64(n)) {
 		return unknown
 	}
@@ -138,7 +138,7 @@ func decimals(n record.Number, count int) string {
 }
 
 // digits rounds to a number of significant digits, with an exponent only for the very large and the very small.
-func digits(n record.Number, count int) string {
+func digits(n verdict.Number, count int) string {
 	if size := math.Abs(float64(n)); math.IsNaN(size) || size >= math.Pow10(count-1) && size < 1e9 {
 		return decimals(n, 0)
 	}
@@ -146,7 +146,7 @@ func digits(n record.Number, count int) string {
 }
 
 // beside rounds a mean at the third digit of its sd.
-func beside(mean, sd record.Number) string {
+func beside(mean, sd verdict.Number) string {
 	extra := math.Floor(math.Log10(math.Abs(float64(mean)))) - math.Floor(math.Log10(float64(sd)))
 	if math.IsNaN(extra) || math.IsInf(extra, 0) {
 		return digits(mean, 6)

@@ -8,9 +8,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lisrun/lisrun/internal/present"
 	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/internal/runfolder/record"
 	"github.com/lisrun/lisrun/internal/words"
+	"github.com/lisrun/lisrun/inversion/verdict"
 )
 
 // resultsDrawn is how many results of each kind get pictures; a script may loop over hundreds.
@@ -21,7 +23,7 @@ type run struct {
 	*record.Summary
 	dir      string
 	manifest runfolder.Manifest
-	figures  []record.Figure // those not yet on the page
+	figures  []present.Figure // those not yet on the page
 }
 
 // WriteRun writes a run folder's report, and a PNG file for each of its figures. The caller holds the folder's lock.
@@ -39,7 +41,7 @@ func WriteRun(dir string) error {
 	}
 	var elsewhere []*picture
 	for _, f := range r.figures {
-		if slices.ContainsFunc(r.Modes[:min(len(r.Modes), resultsDrawn)], func(m record.Mode) bool { return m.Name == f.Of }) {
+		if slices.ContainsFunc(r.Modes[:min(len(r.Modes), resultsDrawn)], func(m verdict.Mode) bool { return m.Name == f.Of }) {
 			elsewhere = append(elsewhere, r.picture(f))
 		}
 	}
@@ -56,7 +58,7 @@ func loadRun(dir string) (r *run, err error) {
 	} else if err != nil {
 		return nil, err
 	}
-	if r.figures, err = record.LoadFigures(dir); err != nil {
+	if r.figures, err = present.LoadFigures(dir); err != nil {
 		return nil, err
 	}
 	for _, f := range r.figures {
@@ -67,13 +69,13 @@ func loadRun(dir string) (r *run, err error) {
 	return r, nil
 }
 
-func (r *run) picture(f record.Figure) *picture {
+func (r *run) picture(f present.Figure) *picture {
 	return &picture{Figure: f.Figure, file: filepath.Join(r.dir, f.Of, f.Name+".png")}
 }
 
 // take gives the named figures of a result, or all that it has left.
 func (r *run) take(result string, names ...string) (pictures []*picture) {
-	r.figures = slices.DeleteFunc(r.figures, func(f record.Figure) bool {
+	r.figures = slices.DeleteFunc(r.figures, func(f present.Figure) bool {
 		wanted := f.Of == result && (names == nil || slices.Contains(names, f.Name))
 		if wanted {
 			pictures = append(pictures, r.picture(f))
@@ -114,7 +116,7 @@ func (r *run) subtitle() string {
 	return strings.Join(append(parts, r.manifest.Started.Format("2 January 2006")), " · ")
 }
 
-func size(p record.Posterior) string {
+func size(p verdict.Posterior) string {
 	text := words.Plural(p.Unknowns, "unknown")
 	if p.Observations > 0 {
 		text += " from " + words.Plural(p.Observations, "observation")
@@ -157,13 +159,13 @@ func (r *run) verdict() string {
 	return "The chains have converged on the true posterior: these results are ready to use."
 }
 
-func (r *run) findings() (findings []record.Finding) {
+func (r *run) findings() (findings []verdict.Finding) {
 	if r.Status == record.Failed {
-		findings = append(findings, record.Finding{Level: record.Warning, Text: r.Error})
+		findings = append(findings, verdict.Finding{Level: verdict.Warning, Text: r.Error})
 	}
 	findings = append(findings, r.Findings...)
 	if most := max(len(r.Modes), len(r.Subspaces), len(r.Runs), len(r.Estimates)); most > resultsDrawn {
-		findings = append(findings, record.Finding{Level: record.Note,
+		findings = append(findings, verdict.Finding{Level: verdict.Note,
 			Text: fmt.Sprintf("Only the first %d results of each kind are drawn. The data of every figure is in `figures.json`.", resultsDrawn)})
 	}
 	return findings

@@ -7,6 +7,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/lisrun/lisrun/internal/words"
+	"github.com/lisrun/lisrun/inversion/verdict"
 )
 
 // Write prints the closing summary of the run in the given folder.
@@ -20,13 +21,13 @@ func (s *Summary) Write(w io.Writer, dir string) error {
 	}
 	line("\nSummary of %s: %s in %s", words.OneLine(s.Script), s.Status, words.Duration(s.Seconds))
 	for _, m := range s.Modes {
-		line("  %s\tmisfit %.8g after %d iterations%s", m.Name, float64(m.Misfit), m.Iterations, m.took())
+		line("  %s\tmisfit %.8g after %d iterations%s", m.Name, float64(m.Misfit), m.Iterations, took(m.Stage))
 	}
 	for _, sub := range s.Subspaces {
-		line("  %s\trank %d after %d iterations%s", sub.Name, sub.Rank, sub.Iterations, sub.took())
+		line("  %s\trank %d after %d iterations%s", sub.Name, sub.Rank, sub.Iterations, took(sub.Stage))
 	}
 	for _, r := range s.Runs {
-		line("  %s\t%s, %s: %d chains of %d draws, %d evaluations%s", r.Name, words.OneLine(r.Sampler), r.Target(), r.Chains, r.Draws, r.Cost.Evaluations, r.took())
+		line("  %s\t%s, %s: %d chains of %d draws, %d evaluations%s", r.Name, words.OneLine(r.Sampler), r.Target(), r.Chains, r.Draws, r.Cost.Evaluations, took(r.Stage))
 		line("  \tR-hat %.3f, bulk ESS %.0f, tail ESS %.0f, acceptance %.2f", float64(r.RHat), float64(r.ESS), float64(r.TailESS), float64(r.Acceptance))
 	}
 	for _, e := range s.Estimates {
@@ -52,27 +53,14 @@ func (s *Summary) Write(w io.Writer, dir string) error {
 	return table.Flush()
 }
 
-// Target says in words what the chains sample.
-func (r Run) Target() string {
-	switch {
-	case r.Laplace:
-		return "Laplace approximation"
-	case r.Exact && r.Correction != "":
-		return "exact (" + r.Correction + ")"
-	case r.Exact:
-		return "exact"
-	}
-	return "in the subspace"
-}
-
-func (s Stage) took() string {
+func took(s verdict.Stage) string {
 	if s.Loaded {
 		return " (loaded)"
 	}
 	return ", " + words.Duration(s.Seconds)
 }
 
-func saved(factor Number) string {
+func saved(factor verdict.Number) string {
 	if !(factor > 1.05 && factor < 1e15) {
 		return ""
 	}

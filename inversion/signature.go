@@ -1,9 +1,16 @@
-package experiment
+package inversion
 
 import (
+	"errors"
+	"fmt"
 	"math"
 
 	"github.com/lisrun/lisrun/framework"
+)
+
+var (
+	errOtherFactor = fmt.Errorf("the prior's factor is not the one that the stored results use: %w", ErrChanged)
+	errOtherPrior  = errors.New("the subspace was built under a different prior, and means nothing under this one")
 )
 
 // signature recognises a prior by what it does. Stored results are in its whitened coordinates, which mean nothing
@@ -41,7 +48,11 @@ func (s signature) matches(other signature, variance []float64) bool {
 		if !(math.Abs(s.Mean[i]-other.Mean[i]) <= allowed && math.Abs(s.Image[i]-other.Image[i]) <= allowed) {
 			return false
 		}
-		if t := s.Transformed; len(t) > 0 && !(math.Abs(t[2*i]-other.Transformed[2*i]) <= 2*allowed*t[2*i+1]+1e-14*math.Abs(t[2*i])) {
+		if len(s.Transformed) == 0 {
+			continue
+		}
+		value, slope := s.Transformed[2*i], s.Transformed[2*i+1]
+		if !(math.Abs(value-other.Transformed[2*i]) <= 2*allowed*slope+1e-14*math.Abs(value)) {
 			return false
 		}
 	}

@@ -1,4 +1,4 @@
-package experiment
+package present
 
 import (
 	"math"
@@ -9,25 +9,27 @@ import (
 
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/internal/present/figure"
+	"github.com/lisrun/lisrun/inversion"
 )
 
 const (
 	marginalDraws = 4000
 	marginalBins  = 30
 	pairedAtMost  = 4 // unknowns
+	namedAtMost   = 20
 	pairPoints    = 500
 )
 
 // hasSeparateUnknowns reports whether the unknowns are a few numbers that need not share a unit, or an axis.
-func (p *Problem) hasSeparateUnknowns() bool {
+func hasSeparateUnknowns(p *inversion.Posterior) bool {
 	d := p.Description
-	return d.Geometry == nil && (d.Dim <= pairedAtMost || d.Names != nil && d.Dim <= 20)
+	return d.Geometry == nil && (d.Dim <= pairedAtMost || d.Names != nil && d.Dim <= namedAtMost)
 }
 
-// drawMarginals gives each unknown a histogram, and each pair of a very few a scatter plot.
-func (e *Estimate) drawMarginals() error {
-	p, values := e.Run.problem, make([][]float64, len(e.Mean))
-	err := e.eachDraw(marginalDraws, func(x []float64) error {
+// showMarginals gives each unknown a histogram, and each pair of a very few a scatter plot.
+func (g *Gallery) showMarginals(e *inversion.Estimate) error {
+	p, values := e.Posterior, make([][]float64, len(e.Mean))
+	err := e.EachDraw(marginalDraws, func(x []float64) error {
 		for i := range x {
 			values[i] = append(values[i], x[i])
 		}
@@ -36,49 +38,53 @@ func (e *Estimate) drawMarginals() error {
 	if err != nil || len(values[0]) == 0 {
 		return err
 	}
-	marginals := figure.Figure{Title: "Posterior of each unknown",
-		Caption: "The prior is on the same scale, so it lies near zero where the data has narrowed the unknown greatly."}
-	pairs := figure.Figure{Title: "Pairs of unknowns", Caption: "Draws from the posterior. A slanted cloud is a trade-off that the data cannot settle."}
+	marginals := figure.Figure{Title: "Posterior of each unknown"}
+	marginals.Caption = "The prior is on the same scale, so it lies near zero where the data has narrowed the " +
+		"unknown greatly."
+	pairs := figure.Figure{Title: "Pairs of unknowns"}
+	pairs.Caption = "Draws from the posterior. A slanted cloud is a trade-off that the data cannot settle."
 	for i := range values {
-		marginals.Panels = append(marginals.Panels, p.histogram(i, values[i]))
+		marginals.Panels = append(marginals.Panels, histogram(p, i, values[i]))
 		for j := i + 1; j < len(values) && len(values) <= pairedAtMost; j++ {
 			cloud := figure.Series{Style: "points"}
 			for k := 0; k < len(values[i]); k += 1 + len(values[i])/pairPoints {
 				cloud.X, cloud.Y = append(cloud.X, values[i][k]), append(cloud.Y, values[j][k])
 			}
-			pairs.Panels = append(pairs.Panels, figure.Panel{XLabel: p.unknownName(i), YLabel: p.unknownName(j), Series: []figure.Series{cloud}})
+			panel := figure.Panel{XLabel: p.UnknownName(i), YLabel: p.UnknownName(j), Series: []figure.Series{cloud}}
+			pairs.Panels = append(pairs.Panels, panel)
 		}
 	}
-	p.session.Draw(e.Summary.Name, "mean", marginals)
-	p.session.Draw(e.Summary.Name, "pairs", pairs)
-	p.session.Draw(e.Summary.Name, "prior-posterior", p.onPriorScale(values))
+	g.Draw(e.Summary.Name, "mean", marginals)
+	g.Draw(e.Summary.Name, "pairs", pairs)
+	g.Draw(e.Summary.Name, "prior-posterior", onPriorScale(p, values))
 	return nil
 }
 
 // onPriorScale sets the posterior of each unknown beside its prior. It works from quantiles, since the moments of a
 // wide lognormal prior say little about where its mass is.
-func (p *Problem) onPriorScale(values [][]float64) figure.Figure {
+func onPriorScale(p *inversion.Posterior, values [][]float64) figure.Figure {
 	n := len(values)
-	after := figure.Field{Name: "posterior", Values: make([]float64, n), SD: make([]float64, n), Label: "prior sds from the prior's centre"}
+	after := figure.Field{Name: "posterior", Values: make([]float64, n), SD: make([]float64, n)}
+	after.Label = "prior sds from the prior's centre"
 	before := figure.Field{Name: "prior", Values: make([]float64, n), SD: slices.Repeat([]float64{1}, n)}
 	for i := range values {
 		sorted := slices.Sorted(slices.Values(values[i]))
 		score := func(z float64) float64 {
-			return priorScore(p.Prior(), i, stat.Quantile(distuv.UnitNormal.CDF(z), stat.Empirical, sorted, nil))
+			return priorScore(p.Prior, i, stat.Quantile(distuv.UnitNormal.CDF(z), stat.Empirical, sorted, nil))
 		}
 		after.Values[i], after.SD[i] = score(0), (score(1)-score(-1))/2
 	}
-	compared := p.fieldFigure("Prior against posterior", after, before)
+	compared := fieldFigure(p, "Prior against posterior", after, before)
 	greyPrior(compared)
-	compared.Caption = "On the scale that makes each prior a standard normal. A short bar means that the data has said much."
+	compared.Caption = "On the scale that makes each prior a standard normal. A short bar means that the data says much."
 	return compared
 }
 
 // histogram leaves out the farthest 0.2% on each side, so that a long tail does not squeeze the rest.
-func (p *Problem) histogram(unknown int, values []float64) figure.Panel {
+func histogram(p *inversion.Posterior, unknown int, values []float64) figure.Panel {
 	sorted := slices.Sorted(slices.Values(values))
 	low, high := sorted[len(sorted)/500], sorted[len(sorted)-1-len(sorted)/500]
-	panel, width := figure.Panel{XLabel: p.unknownName(unknown), YLabel: "density"}, (high-low)/marginalBins
+	panel, width := figure.Panel{XLabel: p.UnknownName(unknown), YLabel: "density"}, (high-low)/marginalBins
 	if !(width > 0) || math.IsInf(width, 0) {
 		return panel
 	}
@@ -89,7 +95,7 @@ func (p *Problem) histogram(unknown int, values []float64) figure.Panel {
 			bars.Y[min(marginalBins-1, int((v-low)/width))] += 1 / (width * float64(len(values)))
 		}
 	}
-	below := func(value float64) float64 { return distuv.UnitNormal.CDF(priorScore(p.Prior(), unknown, value)) }
+	below := func(value float64) float64 { return distuv.UnitNormal.CDF(priorScore(p.Prior, unknown, value)) }
 	for bin := range marginalBins {
 		from := low + float64(bin)*width
 		bars.X = append(bars.X, from+width/2)

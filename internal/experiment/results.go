@@ -1,0 +1,110 @@
+package experiment
+
+import (
+	"errors"
+	"path/filepath"
+
+	"github.com/lisrun/lisrun/internal/formats"
+	"github.com/lisrun/lisrun/inversion"
+)
+
+// recordedRun waits for the end of the script, by when all quantities that go with its draws are known.
+type recordedRun struct {
+	*inversion.Run
+	quantities []inversion.QuantityResult
+	saveFields int
+}
+
+// Record implements [inversion.Recorder]: it adds a result to the summary, and writes its files.
+func (s *Session) Record(result inversion.Result) error {
+	s.Find(result.Findings()...)
+	var err error
+	switch r := result.(type) {
+	case *inversion.Posterior:
+		s.Summary.Posteriors = append(s.Summary.Posteriors, r.Summary)
+		s.posteriors = append(s.posteriors, r)
+	case *inversion.Mode:
+		s.Summary.Modes = append(s.Summary.Modes, r.Summary)
+		err = s.writeCSV(r.Summary.Name, "mode.csv", append(placeColumns(r.Posterior), numbers("mode", r.X)))
+	case *inversion.Subspace:
+		s.Summary.Subspaces = append(s.Summary.Subspaces, r.Summary)
+		err = s.writeSubspace(r)
+	case *inversion.Run:
+		s.Summary.Runs = append(s.Summary.Runs, r.Summary)
+		if !r.Finished {
+			return nil
+		}
+		s.runs = append(s.runs, &recordedRun{Run: r})
+	case *inversion.Estimate:
+		s.Summary.Estimates = append(s.Summary.Estimates, r.Summary)
+		if run := s.recorded(r.Run); run != nil {
+			run.quantities = append(run.quantities, r.Quantities...)
+		}
+		err = s.writeEstimate(r)
+	}
+	return errors.Join(err, s.gallery.Show(result))
+}
+
+func (s *Session) recorded(run *inversion.Run) *recordedRun {
+	for _, r := range s.runs {
+		if r.Run == run {
+			return r
+		}
+	}
+	return nil
+}
+
+// SaveFields asks for so many whole draws of each chain to be written with the run's draws.
+func (s *Session) SaveFields(run *inversion.Run, count int) { s.recorded(run).saveFields = count }
+
+func (s *Session) writeSubspace(sub *inversion.Subspace) error {
+	name := sub.Summary.Name
+	if err := SaveSubspace(s.Folder.Path(name, "subspace.lis"), sub); err != nil {
+		return err
+	}
+	if err := writeBasis(s.Folder.Path(name), sub.Posterior.Prior.Mean(), sub.Values, sub.Basis); err != nil {
+		return err
+	}
+	spectrum := numbers("eigenvalue", append([]float64{}, sub.Spectrum...))
+	return s.writeCSV(name, "spectrum.csv", []formats.Column{counter("index", len(sub.Spectrum)), spectrum})
+}
+
+func writeBasis(dir string, mean, eigenvalues []float64, basis [][]float64) error {
+	return errors.Join(
+		formats.WriteNPY(filepath.Join(dir, "basis.npy"), []int{len(basis), len(mean)}, basis),
+		formats.WriteNPY(filepath.Join(dir, "mean.npy"), []int{len(mean)}, [][]float64{mean}),
+		formats.WriteNPY(filepath.Join(dir, "eigenvalues.npy"), []int{len(eigenvalues)}, [][]float64{eigenvalues}),
+	)
+}
+
+func (s *Session) writeEstimate(e *inversion.Estimate) error {
+	columns := placeColumns(e.Posterior)
+	add := func(name string, values []float64) { columns = append(columns, numbers(name, values)) }
+	add("mean", e.Mean)
+	add("sd", e.SD)
+	add("mcse", e.MCSE)
+	add("sd_mcse", e.SDMCSE)
+	if e.VarianceLIS != nil {
+		add("variance_lis", e.VarianceLIS)
+		add("variance_complement", e.VarianceComplement)
+	}
+	scalars := []formats.Column{{Name: "name"}, {Name: "mean"}, {Name: "sd"}, {Name: "mcse"}, {Name: "variance_saved"}}
+	for _, q := range e.Quantities {
+		if q.Field {
+			add(q.Name+"_mean", q.Mean)
+			add(q.Name+"_sd", q.SD)
+			add(q.Name+"_mcse", q.MCSE)
+			continue
+		}
+		scalars[0].Text = append(scalars[0].Text, q.Name)
+		for k, value := range []float64{q.Mean[0], q.SD[0], q.MCSE[0], q.VarianceSaved} {
+			scalars[k+1].Numbers = append(scalars[k+1].Numbers, value)
+		}
+	}
+	if scalars[0].Text != nil {
+		if err := s.writeCSV(e.Summary.Name, "quantities.csv", scalars); err != nil {
+			return err
+		}
+	}
+	return s.writeCSV(e.Summary.Name, "estimates.csv", columns)
+}
