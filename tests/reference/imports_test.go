@@ -29,7 +29,7 @@ func family(path string) string {
 var tiers = [][]string{
 	{"tests", "bench"},
 	{"cmd"},
-	{"internal/campaign", "internal/starter"},
+	{"internal/campaign"},
 	{"internal/script"},
 	{"internal/experiment", "internal/present", "internal/check", "internal/campaign/slurm"},
 	{"internal/runfolder"},
