@@ -28,8 +28,8 @@ func Moments(prior framework.Prior) (mean, sd []float64) {
 		values, weights = append(values, 0), append(weights, step*math.Exp(-z*z/2)/math.Sqrt(2*math.Pi))
 	}
 	for i := range mean {
-		if exact, variance, ok := LogNormalMoments(prior, i, mean[i], sd[i]*sd[i]); ok {
-			mean[i], sd[i] = exact, math.Sqrt(variance)
+		if exactMean, exactSD, ok := exactMoments(prior, i); ok {
+			mean[i], sd[i] = exactMean, exactSD
 			continue
 		}
 		for k := range values {

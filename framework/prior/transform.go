@@ -16,7 +16,8 @@ func LogNormal(base framework.Prior) (framework.Prior, error) {
 	}
 	for i, mean := range base.Mean() {
 		if math.Abs(mean) > 700 {
-			return nil, fmt.Errorf("the mean and sd of a log-normal prior describe the logarithm, and for unknown %d exp(%v) is out of range", i+1, mean)
+			const meaning = "the mean and sd of a log-normal prior describe the logarithm"
+			return nil, fmt.Errorf("%s, and for unknown %d exp(%v) is out of range", meaning, i+1, mean)
 		}
 	}
 	return logNormal{base}, nil
@@ -82,7 +83,8 @@ func Truncated(base framework.Prior, lower, upper []float64) (framework.Prior, e
 	for i, sd := range squareRoots(base.Variance()) {
 		p.marginals[i] = newTruncation(base.Mean()[i], sd, lower[i], upper[i])
 		if value, slope := p.Transform(i, base.Mean()[i]); !isNumber(value) || !isNumber(slope) || slope <= 0 {
-			return nil, fmt.Errorf("the bounds %v and %v of unknown %d leave no probability that can be computed", lower[i], upper[i], i+1)
+			bounds := fmt.Sprintf("the bounds %v and %v of unknown %d", lower[i], upper[i], i+1)
+			return nil, fmt.Errorf("%s leave no probability that can be computed", bounds)
 		}
 	}
 	return p, nil
@@ -113,8 +115,8 @@ func validateBounds(base framework.Prior, lower, upper []float64) error {
 		return fmt.Errorf("the prior has %d unknowns, but %d lower and %d upper bounds", base.Dim(), len(lower), len(upper))
 	}
 	for i, variance := range base.Variance() {
-		if !(lower[i] < upper[i]) {
-			return fmt.Errorf("the lower bound of unknown %d is %v; it must be below the upper bound, %v", i+1, lower[i], upper[i])
+		if low, high := lower[i], upper[i]; !(low < high) {
+			return fmt.Errorf("the lower bound of unknown %d is %v; it must be below the upper bound, %v", i+1, low, high)
 		}
 		if !(variance > 0) {
 			return fmt.Errorf("unknown %d has no variance, so it cannot be spread between bounds", i+1)

@@ -61,7 +61,8 @@ func TestTruncatedKeepsQuantilesFarInTheTails(t *testing.T) {
 						if u > 0 {
 							share = mass(d, width) / total
 						}
-						if want := math.Erfc(math.Abs(u)/math.Sqrt2) / 2; !(math.Abs(share-want) < 1e-9*want+resolution*(1+math.Abs(a)/d*min(1, 1e3*d))) {
+						want, rounding := math.Erfc(math.Abs(u)/math.Sqrt2)/2, resolution*(1+math.Abs(a)/d*min(1, 1e3*d))
+						if !(math.Abs(share-want) < 1e-9*want+rounding) {
 							t.Errorf("u = %v: the tail holds %v, want %v", u, share, want)
 						}
 						if want := math.Exp(-u*u/2) / math.Sqrt(2*math.Pi) * total / density(d); !(math.Abs(slope/want-1) < 1e-10) {
@@ -89,5 +90,6 @@ func TestBadTransformsAreNamed(t *testing.T) {
 	refuses(t, "needs finite bounds, but unknown 2")(Uniform(base, []float64{0, 0}, []float64{1, math.Inf(1)}))
 	refuses(t, "but 1 lower and 2 upper bounds")(Uniform(base, []float64{0}, []float64{1, 1}))
 	refuses(t, "already transformed")(LogNormal(accepts(t)(LogNormal(base))))
-	refuses(t, "unknown 1 has no variance")(Uniform(accepts(t)(Diagonal([]float64{0}, []float64{0})), []float64{0}, []float64{1}))
+	fixed := accepts(t)(Diagonal([]float64{0}, []float64{0}))
+	refuses(t, "unknown 1 has no variance")(Uniform(fixed, []float64{0}, []float64{1}))
 }
