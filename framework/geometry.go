@@ -117,6 +117,8 @@ func (d Description) Validate() error {
 		return fmt.Errorf("the model declares %d unknowns and %d outputs", d.Dim, d.Outputs)
 	case len(d.Names) != 0 && len(d.Names) != d.Dim:
 		return fmt.Errorf("the model has %d unknowns but %d names", d.Dim, len(d.Names))
+	case len(d.OutputNames) != 0 && len(d.OutputNames) != d.Outputs:
+		return fmt.Errorf("the model has %d outputs but %d output names", d.Outputs, len(d.OutputNames))
 	case d.Geometry == nil:
 		return nil
 	}

@@ -19,6 +19,8 @@ type Description struct {
 	Outputs  int       `json:"outputs,omitempty"` // length of the forward map's value; 0 if there is none
 	Names    []string  `json:"names,omitempty"`   // optional, one for each unknown
 	Geometry *Geometry `json:"geometry,omitempty"`
+
+	OutputNames []string `json:"output_names,omitempty"` // optional, one for each output
 }
 
 // Forwarder is a model with a forward map G.
@@ -76,7 +78,7 @@ type Capabilities struct {
 
 // Evaluator is the host's view of one instance of a model, bound to its data. One goroutine uses it at a time.
 // Calls may come in any order. One that the model lacks returns [errors.ErrUnsupported]; a failed point, NaN and
-// ±Inf included, returns a [*Failure]; any other error ends the run.
+// ±Inf included, returns a [*Failure]; any other error ends the run. Outputs that are not observed may be NaN or ±Inf.
 type Evaluator interface {
 	Forwarder
 	Tangenter

@@ -11,11 +11,22 @@ type Observations struct {
 	Data       []float64
 	SD         []float64   // one for each observation
 	Covariance [][]float64 // of the noise
-	Omit       []bool      // optional: observations to leave out, whose data and noise are ignored
+	Omit       []bool      // optional: observations to leave out, whose data, noise and outputs may be anything
 }
 
 // Used reports whether observation i takes part in the likelihood.
 func (o *Observations) Used(i int) bool { return o.Omit == nil || !o.Omit[i] }
+
+// FirstNonFinite is the number of the first observed output that is NaN or infinite, counted from 0, or −1 if there is
+// none. Without observations, every output counts.
+func (o *Observations) FirstNonFinite(outputs []float64) int {
+	for i, value := range outputs {
+		if !(math.Abs(value) <= math.MaxFloat64) && (o == nil || o.Used(i)) {
+			return i
+		}
+	}
+	return -1
+}
 
 // Validate checks the observations against a model with the given number of outputs. Messages count from 1.
 func (o *Observations) Validate(outputs int) error {
@@ -32,8 +43,8 @@ func (o *Observations) Validate(outputs int) error {
 		return fmt.Errorf("the list of omitted observations has %d values but the data has %d", len(o.Omit), outputs)
 	}
 	for i, y := range o.Data {
-		if o.Covariance != nil && len(o.Covariance[i]) != outputs {
-			return fmt.Errorf("row %d of the noise covariance has %d values, not %d", i+1, len(o.Covariance[i]), outputs)
+		if rows := o.Covariance; rows != nil && len(rows[i]) != outputs {
+			return fmt.Errorf("row %d of the noise covariance has %d values, not %d", i+1, len(rows[i]), outputs)
 		}
 		if !o.Used(i) {
 			continue

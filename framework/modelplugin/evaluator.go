@@ -17,6 +17,7 @@ const attempts = 3
 // evaluator is the host's side of the conversation. It remembers all that a fresh process must be told.
 type evaluator struct {
 	plugin  *Plugin
+	obs     *framework.Observations
 	observe *request
 	can     framework.Capabilities
 	closed  bool
@@ -149,7 +150,7 @@ func (e *evaluator) evaluate(subspace *restricted) error {
 		return err
 	}
 	for _, result := range e.call.out {
-		if !linalg.Finite(result) {
+		if !linalg.Finite(result) && (e.call.op != wire.Forward || e.obs.FirstNonFinite(result) >= 0) {
 			return framework.Reject("the model's %s holds NaN or infinity", operations[e.call.op])
 		}
 	}

@@ -88,7 +88,7 @@ func (p *Plugin) Open(obs *framework.Observations) (framework.Evaluator, error) 
 			return nil, err
 		}
 	}
-	e := &evaluator{plugin: p, observe: encodeObservations(obs)}
+	e := &evaluator{plugin: p, obs: obs, observe: encodeObservations(obs)}
 	if err := e.do(nil, nil); err != nil {
 		return nil, errors.Join(err, e.Close())
 	}

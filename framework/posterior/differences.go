@@ -16,6 +16,8 @@ type differences struct {
 	noise    *noise
 	at       []float64
 	jacobian [][]float64 // Jᵀ at that point: one row for each unknown
+
+	weighedAt, outputs []float64 // the latest point at which a Weigher needed the outputs
 }
 
 // sample sets dst to a function's value at x.
@@ -135,32 +137,15 @@ func (w *Worker) differenceHessian(dst [][]float64, x []float64, v [][]float64) 
 
 // differenceGaussNewton forms JᵀΓ⁻¹J·v. With an adjoint it differences along v; without, it builds all of J once for
 // each point.
-func (w *Worker) differenceGaussNewton(dst [][]float64, x []float64, v [][]float64) (err error) {
-	d, p := &w.differences, w.posterior
-	if d.noise == nil {
-		if d.noise, err = newNoise(p.obs); err != nil {
-			return err
-		}
-	}
-	images := linalg.NewBlock(len(v), len(p.obs.Data))
-	if p.can.Adjoint {
-		err = w.differentiate(images, (*Worker).Forward, x, v)
-	} else if err = w.differenceJacobian(x); err == nil {
-		linalg.AddProduct(images, 1, v, d.jacobian)
-	}
-	if err != nil {
+func (w *Worker) differenceGaussNewton(dst [][]float64, x []float64, v [][]float64) error {
+	changes := linalg.NewBlock(len(v), len(w.posterior.obs.Data))
+	if err := w.tangent(changes, x, v); err != nil {
 		return err
 	}
-	for _, image := range images {
-		d.noise.weigh(image)
+	if err := w.weigh(changes, x); err != nil {
+		return err
 	}
-	if !p.can.Adjoint {
-		linalg.Gram(dst, images, d.jacobian)
-		return nil
-	}
-	err = w.evaluator.Adjoint(dst, w.userPoint(x), images)
-	w.chainRule(dst...)
-	return w.settle(err)
+	return w.Adjoint(dst, x, changes)
 }
 
 func (w *Worker) differenceJacobian(x []float64) error {
@@ -179,6 +164,7 @@ func (w *Worker) differenceJacobian(x []float64) error {
 	if err := w.differentiate(d.jacobian, (*Worker).Forward, x, nil); err != nil {
 		return err
 	}
+	excuse(w.posterior.obs, d.jacobian)
 	d.at = append(d.at, x...)
 	return nil
 }

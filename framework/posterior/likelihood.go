@@ -17,14 +17,15 @@ import (
 // η(x) = ½‖G(x) − y‖²_Γ of the observations, which may be nil.
 //
 // Errors, panics and non-finite results of the model come back as a [*framework.Failure]; an error made by [Fatal]
-// comes back as it is. A model with a method Capabilities() framework.Capabilities is taken to have only what that
-// declares, and one that is an [io.Closer] is closed with the evaluator.
+// comes back as it is. Outputs whose observations are left out need not be finite. A model with a method
+// Capabilities() framework.Capabilities is taken to have only what that declares, and one that is an [io.Closer] is
+// closed with the evaluator.
 func Bind(model framework.Model, obs *framework.Observations) (framework.Evaluator, error) {
 	description := model.Describe()
 	if err := description.Validate(); err != nil {
 		return nil, err
 	}
-	b := &bound{model: model, can: methodsOf(model), dim: description.Dim}
+	b := &bound{model: model, obs: obs, can: methodsOf(model), dim: description.Dim}
 	switch {
 	case !b.can.Forward && !b.can.Misfit:
 		return nil, errors.New("the model has neither a forward map nor a misfit")
@@ -47,6 +48,7 @@ func (f fatalError) Unwrap() error { return f.error }
 
 type bound struct {
 	model framework.Model
+	obs   *framework.Observations
 	can   framework.Capabilities
 	dim   int
 	noise *noise // nil unless the likelihood is the library's
@@ -59,7 +61,8 @@ type bound struct {
 }
 
 func methodsOf(model framework.Model) framework.Capabilities {
-	all := framework.Capabilities{Forward: true, Tangent: true, Adjoint: true, Misfit: true, Gradient: true, GaussNewton: true}
+	all := framework.Capabilities{Forward: true, Tangent: true, Adjoint: true}
+	all.Misfit, all.Gradient, all.GaussNewton = true, true, true
 	if declared, ok := model.(interface{ Capabilities() framework.Capabilities }); ok {
 		all = declared.Capabilities()
 	}
@@ -141,8 +144,24 @@ func (b *bound) Tangent(dst [][]float64, x []float64, v [][]float64) error {
 		if err := b.linearise(x); err != nil {
 			return err
 		}
-		return b.model.(framework.Tangenter).Tangent(dst, x, v)
+		err := b.model.(framework.Tangenter).Tangent(dst, x, v)
+		excuse(b.obs, dst)
+		return err
 	})
+}
+
+// excuse clears the derivatives of unobserved outputs where they are not finite.
+func excuse(obs *framework.Observations, changes [][]float64) {
+	if obs == nil || obs.Omit == nil {
+		return
+	}
+	for _, change := range changes {
+		for i, value := range change {
+			if obs.Omit[i] && !(math.Abs(value) <= math.MaxFloat64) {
+				change[i] = 0
+			}
+		}
+	}
 }
 
 func (b *bound) Adjoint(dst [][]float64, x []float64, w [][]float64) error {
@@ -204,11 +223,16 @@ func (b *bound) GaussNewton(dst [][]float64, x []float64, v [][]float64) error {
 // forward always runs the model, so that a check of its repeatability sees two real calls.
 func (b *bound) forward(x []float64) error {
 	b.at = b.at[:0]
-	err := orNonFinite(b.model.(framework.Forwarder).Forward(b.outputs, x), "output", b.outputs)
-	if err == nil {
-		b.at = append(b.at, x...)
+	if err := b.model.(framework.Forwarder).Forward(b.outputs, x); err != nil {
+		return err
 	}
-	return err
+	if !linalg.Finite(b.outputs) {
+		if first := b.obs.FirstNonFinite(b.outputs); first >= 0 {
+			return nonFinite("output", first, len(b.outputs))
+		}
+	}
+	b.at = append(b.at, x...)
+	return nil
 }
 
 // linearise keeps the promise that the latest Forward was at x.
@@ -219,7 +243,9 @@ func (b *bound) linearise(x []float64) error {
 	return b.forward(x)
 }
 
-func (b *bound) product(able bool, name string, dst [][]float64, x []float64, block [][]float64, length int, apply func() error) error {
+func (b *bound) product(
+	able bool, name string, dst [][]float64, x []float64, block [][]float64, length int, apply func() error,
+) error {
 	if err := lengths.Check("a vector of the product", length, block...); err != nil && able {
 		return err
 	}
@@ -265,9 +291,13 @@ func orNonFinite(err error, name string, values []float64) error {
 	if err != nil || linalg.Finite(values) {
 		return err
 	}
-	if len(values) == 1 {
+	first := slices.IndexFunc(values, func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) })
+	return nonFinite(name, first, len(values))
+}
+
+func nonFinite(name string, first, length int) error {
+	if length == 1 {
 		return framework.Reject("the model's %s holds NaN or infinity", name)
 	}
-	first := slices.IndexFunc(values, func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) })
 	return framework.Reject("the model's %s holds NaN or infinity, first at entry %d", name, first+1)
 }

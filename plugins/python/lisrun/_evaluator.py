@@ -16,6 +16,9 @@ class Evaluator:
         self._noise = None
         self._latest: Optional[tuple[str, bytes]] = None  # "forward" or "misfit", and its point
         self._jacobian: Any = None
+        self._unobserved = np.zeros(model.outputs, dtype=bool)  # these outputs, and their derivatives, may be NaN
+        if observations is not None and model.forward is not None:
+            self._unobserved = observations.omit
         own = model.misfit is not None and (model.observe is None) == (observations is None)
         if observations is not None:
             if model.observe is not None:
@@ -40,8 +43,9 @@ class Evaluator:
     def forward(self, x: Array) -> Array:
         self._latest, self._jacobian = None, None
         outputs = self._call("forward", self._model.outputs, x)
-        if not np.isfinite(outputs).all():
-            first = np.isfinite(outputs).argmin() + 1
+        usable = np.isfinite(outputs) | self._unobserved
+        if not usable.all():
+            first = usable.argmin() + 1
             raise Reject(f"the model's output holds NaN or infinity, first at entry {first}")
         self._latest = ("forward", x.tobytes())
         return outputs
@@ -49,8 +53,10 @@ class Evaluator:
     def tangent(self, x: Array, block: Array) -> Array:
         self._linearise("forward", self.forward, x)
         if self._jacobian is not None:
-            return np.asarray(self._jacobian @ block.T).T
-        return np.array([self._call("tangent", self._model.outputs, x, v) for v in block])
+            changes = np.asarray(self._jacobian @ block.T).T
+        else:
+            changes = np.array([self._call("tangent", self._model.outputs, x, v) for v in block])
+        return np.where(self._unobserved & ~np.isfinite(changes), 0.0, changes)
 
     def adjoint(self, x: Array, block: Array) -> Array:
         self._linearise("forward", self.forward, x)
@@ -60,7 +66,7 @@ class Evaluator:
 
     def misfit(self, x: Array) -> float:
         if self._noise is not None:
-            residual = self.forward(x) - self._noise.data
+            residual = self._noise.residual(self.forward(x))
             return 0.5 * float(residual @ self._noise.weigh(residual))
         self._latest = None
         misfit = float(self._call("misfit", 1, x)[0])
@@ -72,7 +78,7 @@ class Evaluator:
     def gradient(self, x: Array) -> tuple[float, Array]:
         if self._noise is None:
             return self.misfit(x), self._call("gradient", self._model.dim, x)
-        residual = self.forward(x) - self._noise.data
+        residual = self._noise.residual(self.forward(x))
         weighted = self._noise.weigh(residual)
         return 0.5 * float(residual @ weighted), self.adjoint(x, weighted[None])[0]
 
@@ -93,7 +99,16 @@ class Evaluator:
             if tuple(matrix.shape) != shape:
                 raise Fatal(f"jacobian returned the shape {matrix.shape} instead of {shape}, outputs by unknowns")
             _require_real("jacobian", matrix)
-            self._jacobian = matrix
+            self._jacobian = self._excuse(matrix) if self._unobserved.any() else matrix
+
+    def _excuse(self, matrix: Any) -> Any:
+        """Clears what is not finite in the rows of unobserved outputs, where it would survive a weight of 0."""
+        if isinstance(matrix, np.ndarray):
+            return np.where(self._unobserved[:, None] & ~np.isfinite(matrix), 0.0, matrix)
+        if hasattr(matrix, "tocoo"):
+            matrix = matrix.tocoo(copy=True)
+            matrix.data[self._unobserved[matrix.row] & ~np.isfinite(matrix.data)] = 0
+        return matrix
 
     def _call(self, name: str, length: int, *vectors: Array) -> Array:
         result = getattr(self._model, name)(*[vector.copy() for vector in vectors])

@@ -62,6 +62,7 @@ class Model:
     name: str = ""
     names: Sequence[str] = ()
     geometry: Optional[Mapping[str, Any]] = None
+    output_names: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.forward is None and self.misfit is None:

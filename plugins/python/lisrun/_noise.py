@@ -13,6 +13,7 @@ class Noise:
         used = np.flatnonzero(~observations.omit)
         size = len(observations.data)
         self.data: Array = np.where(observations.omit, 0.0, observations.data)
+        self._omit = observations.omit
         self._weights = np.zeros(size)
         self._whitener = None
         if observations.sd is not None:
@@ -20,6 +21,9 @@ class Noise:
         elif observations.covariance is not None:
             self._whitener = np.zeros((len(used), size))
             self._whitener[:, used] = np.linalg.inv(_factor(observations.covariance[np.ix_(used, used)], used + 1))
+
+    def residual(self, outputs: Array) -> Array:
+        return np.where(self._omit, 0.0, outputs - self.data)
 
     def weigh(self, residuals: Array) -> Array:
         """Applies the precision to a vector, or to each row."""

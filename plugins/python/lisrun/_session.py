@@ -75,7 +75,7 @@ class Session:
             raise Fatal(f"the function given to serve must return a lisrun.Model, not {model!r:.60}")
         self._model = model
         description = {"name": model.name, "dim": int(model.dim), "outputs": int(model.outputs),
-                       "names": list(model.names), "geometry": model.geometry}
+                       "names": list(model.names), "geometry": model.geometry, "output_names": list(model.output_names)}
         try:
             return json.dumps({"description": description, "direct": self._direct is not None}, allow_nan=False)
         except (TypeError, ValueError) as error:
