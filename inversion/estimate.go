@@ -28,7 +28,8 @@ type EstimateOptions struct {
 type Estimate struct {
 	*estimate.Estimate
 	Quantities []QuantityResult // in the order in which they were asked for
-	Fit        *Fit             // nil if the model has no outputs to compare with data
+	Outputs    *Outputs         // nil if the model has no outputs to compare with data
+	Fit        *Fit             // likewise
 	Summary    verdict.Estimate
 	Run        *Run
 	Posterior  *Posterior

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/noise"
 	"github.com/lisrun/lisrun/framework/posterior"
 	"github.com/lisrun/lisrun/framework/prior"
 	"github.com/lisrun/lisrun/inversion/verdict"
@@ -23,6 +24,9 @@ type Problem struct {
 	Prior framework.Prior
 	// Observations are nil for a model with a likelihood of its own.
 	Observations *framework.Observations
+	// Observed says which output, counted from 0, each value of the data measures. The others are predictions.
+	Observed []int
+	Noise    Noise
 
 	// Name, Names and Geometry are optional, and complete the model's description.
 	Name     string
@@ -40,6 +44,12 @@ type Posterior struct {
 	Problem
 	Description framework.Description // the model's, completed by the problem's
 	Summary     verdict.Posterior
+	// Likelihood is that of the model's outputs, or nil if it has none to compare with data. Unknown scales are at their
+	// prior medians in it.
+	Likelihood *noise.Likelihood
+
+	provider framework.Provider      // the model with its likelihood
+	told     *framework.Observations // what its evaluators are opened with
 
 	session   *Session
 	core      *posterior.Posterior
@@ -65,6 +75,9 @@ func (s *Session) Posterior(problem Problem) (*Posterior, error) {
 		problem.Identify = func() any { return nil }
 	}
 	p := &Posterior{Problem: problem, Description: description, session: s, modes: map[modeKey]*Mode{}}
+	if err := p.setLikelihood(); err != nil {
+		return nil, err
+	}
 	if p.core, err = p.under(problem.Prior); err != nil {
 		return nil, err
 	}
@@ -120,7 +133,7 @@ func gridShape(g *framework.Geometry) []int {
 func (p *Posterior) under(prior framework.Prior) (*posterior.Posterior, error) {
 	settings := posterior.Settings{Jobs: cmp.Or(p.session.Jobs, runtime.GOMAXPROCS(0))}
 	settings.DifferenceStep = p.DifferenceStep
-	return posterior.New(p.Model, prior, p.Observations, settings)
+	return posterior.New(p.provider, prior, p.told, settings)
 }
 
 // Findings implements [Result].

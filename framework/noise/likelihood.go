@@ -210,3 +210,6 @@ func (l *Likelihood) Draw(outputs []float64, rng *rand.Rand) ([]float64, error) 
 	}
 	return y, nil
 }
+
+// Allows reports whether the data is possible at the given outputs.
+func (l *Likelihood) Allows(outputs []float64) bool { return l.check(outputs) == nil }

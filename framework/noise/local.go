@@ -19,6 +19,7 @@ type Local struct {
 	likelihood *Likelihood
 	// B = diag(after)·decorrelate·diag(before), on the observed outputs; nil stands for ones.
 	before, after []float64
+	terms         []float64 // of the misfit, unless they are half the squares of the residuals
 }
 
 // At expands the likelihood at some outputs. Where it is zero, the error is a [*framework.Failure].
@@ -58,9 +59,10 @@ func (a *Local) continuous() {
 	}
 	dof := a.likelihood.model.DOF
 	fisher := (dof + 1) / (dof + 3)
-	a.after = make([]float64, len(a.Residual))
+	a.after, a.terms = make([]float64, len(a.Residual)), make([]float64, len(a.Residual))
 	for k, r := range a.Residual {
-		a.Misfit += (dof + 1) / 2 * math.Log1p(r*r/dof)
+		a.terms[k] = (dof + 1) / 2 * math.Log1p(r*r/dof)
+		a.Misfit += a.terms[k]
 		// This weight has the mean 1. It lets go of outliers, where a constant one would make every step tiny.
 		weight := (dof + 1) / (dof + r*r)
 		a.after[k] = math.Sqrt(fisher * weight)
@@ -71,13 +73,13 @@ func (a *Local) continuous() {
 // poisson has half the deviance as its misfit, and Pearson's residuals.
 func (a *Local) poisson(outputs []float64) {
 	const leastMean = 1e-100 // keeps the weight 1/f finite where a count of 0 has the mean 0
-	a.after = make([]float64, len(a.Residual))
+	a.after, a.terms = make([]float64, len(a.Residual)), make([]float64, len(a.Residual))
 	for k, d := range a.likelihood.data {
 		f, y := max(outputs[d.Output], leastMean), d.Value
-		a.Misfit += f - y
-		if y > 0 {
-			a.Misfit += y * math.Log(y/outputs[d.Output])
+		if a.terms[k] = f - y; y > 0 {
+			a.terms[k] += y * math.Log(y/outputs[d.Output])
 		}
+		a.Misfit += a.terms[k]
 		a.after[k] = 1 / math.Sqrt(f)
 		a.Residual[k] = (f - y) * a.after[k]
 	}
@@ -135,4 +137,17 @@ func (l *Likelihood) Misfit(slope, outputs []float64) (float64, error) {
 		local.Slope(slope)
 	}
 	return local.Misfit, nil
+}
+
+// Deviance sets dst to signed residuals, one for each datum, such that the misfit is ½‖dst‖².
+func (l *Likelihood) Deviance(dst, outputs []float64) error {
+	local, err := l.At(outputs)
+	if err != nil {
+		return err
+	}
+	copy(dst, local.Residual)
+	for k, term := range local.terms {
+		dst[k] = math.Copysign(math.Sqrt(2*max(term, 0)), dst[k])
+	}
+	return nil
 }

@@ -96,7 +96,10 @@ func TestDensitiesAreThoseOfTheirDistributions(t *testing.T) {
 func TestSlopesMatchDifferences(t *testing.T) {
 	for name, l := range likelihoods() {
 		slope := make([]float64, len(outputs))
-		must(l.Misfit(slope, outputs))
+		misfit, deviance := must(l.Misfit(slope, outputs)), make([]float64, l.Count())
+		if err := l.Deviance(deviance, outputs); err != nil || math.Abs(floats.Dot(deviance, deviance)/2-misfit) > 1e-12 {
+			t.Errorf("%s: the deviance residuals %v do not make up the misfit %v (%v)", name, deviance, misfit, err)
+		}
 		for i := range outputs {
 			at := func(step float64) float64 {
 				moved := append([]float64{}, outputs...)

@@ -152,7 +152,7 @@ func (t *table) addResults(row int, s *record.Summary) {
 	}
 	for _, e := range s.Estimates {
 		add := adder(e.Name)
-		for i, q := range slices.Concat(e.Quantities, e.Unknowns) {
+		for i, q := range slices.Concat(e.Quantities, e.Predictions, e.Unknowns, e.Hyper) {
 			shown := i < max(len(e.Quantities), 3)
 			mean := add(q.Name+"_mean", q.Mean, style{kind: ofQuantity, brief: shown, axis: "posterior mean of " + q.Name, digits: 4})
 			add(q.Name+"_sd", q.SD, style{kind: ofQuantity, brief: shown, axis: "posterior sd of " + q.Name, digits: 3})

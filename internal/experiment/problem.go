@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/prior"
 	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/inversion"
 )
@@ -23,6 +24,32 @@ type Prior struct {
 	Geometry *framework.Geometry
 }
 
+// Hyper lets a prior stand in place of a number. It gives the same hyperparameter for the same prior.
+func (s *Session) Hyper(p *Prior) *prior.Hyper {
+	for hyper, known := range s.hypers {
+		if known == p {
+			return hyper
+		}
+	}
+	hyper := &prior.Hyper{Prior: p.Prior}
+	if len(p.Names) > 0 {
+		hyper.Name = p.Names[0]
+	}
+	if s.hypers == nil {
+		s.hypers = map[*prior.Hyper]*Prior{}
+	}
+	s.hypers[hyper] = p
+	return hyper
+}
+
+// HyperKey is the identity of a hyperparameter, which may be nil. Its name says which others are the same unknown.
+func (s *Session) HyperKey(hyper *prior.Hyper) runfolder.Key {
+	if hyper == nil {
+		return runfolder.Key{}
+	}
+	return runfolder.NewKey(s.hypers[hyper].Key, hyper.Name)
+}
+
 // NewPosterior completes a problem with its model and prior, and gives it the identity under which it is stored.
 func (s *Session) NewPosterior(model Model, prior Prior, problem inversion.Problem) (*inversion.Posterior, error) {
 	problem.Model, problem.Name = model.Provider, model.Name
@@ -30,6 +57,12 @@ func (s *Session) NewPosterior(model Model, prior Prior, problem inversion.Probl
 	fixed := runfolder.NewKey(prior.Key, problem.DifferenceStep)
 	if obs := problem.Observations; obs != nil {
 		fixed = runfolder.NewKey(fixed, obs.Data, obs.SD, obs.Covariance, obs.Omit)
+	}
+	if likelihood := problem.LikelihoodIdentity(); likelihood != nil {
+		fixed = runfolder.NewKey(fixed, likelihood, s.HyperKey(problem.Noise.Length.Unknown))
+		for _, scale := range problem.Noise.Scales {
+			fixed = runfolder.NewKey(fixed, s.HyperKey(scale.Unknown))
+		}
 	}
 	problem.Identify = func() any { return runfolder.NewKey(model.Key(), fixed) }
 	return s.Posterior(problem)

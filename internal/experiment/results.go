@@ -106,5 +106,26 @@ func (s *Session) writeEstimate(e *inversion.Estimate) error {
 			return err
 		}
 	}
-	return s.writeCSV(e.Summary.Name, "estimates.csv", columns)
+	return errors.Join(s.writeCSV(e.Summary.Name, "estimates.csv", columns), s.writeOutputs(e))
+}
+
+// writeOutputs is for problems with predictions.
+func (s *Session) writeOutputs(e *inversion.Estimate) error {
+	o, p := e.Outputs, e.Posterior
+	if o == nil || p.Observed == nil {
+		return nil
+	}
+	columns := []formats.Column{counter("index", len(o.Mean))}
+	if names := p.Description.OutputNames; len(names) > 0 {
+		columns = append(columns, formats.Column{Name: "name", Text: names})
+	}
+	observed := make([]float64, len(o.Mean))
+	for i, unobserved := range o.Unobserved {
+		if !unobserved {
+			observed[i] = 1
+		}
+	}
+	columns = append(columns, numbers("observed", observed), numbers("mean", o.Mean), numbers("sd", o.SD))
+	columns = append(columns, numbers("mcse", o.MCSE), numbers("lower", o.Lower), numbers("upper", o.Upper))
+	return s.writeCSV(e.Summary.Name, "outputs.csv", append(columns, numbers("defined", o.Defined)))
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/lisrun/lisrun/framework/linalg"
+	"github.com/lisrun/lisrun/framework/prior"
 	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/internal/runfolder/record"
 	"github.com/lisrun/lisrun/internal/version"
@@ -55,6 +56,7 @@ type Session struct {
 	began      time.Time
 	runs       []*recordedRun
 	posteriors []*inversion.Posterior
+	hypers     map[*prior.Hyper]*Prior
 	restarts   atomic.Int64
 }
 

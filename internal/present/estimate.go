@@ -31,7 +31,10 @@ func (g *Gallery) showEstimate(e *inversion.Estimate) error {
 	quantities.Panels = quantities.Panels[:min(len(quantities.Panels), figure.MaxPanels)]
 	g.Draw(name, "quantities", quantities)
 	if e.Fit != nil {
-		g.Draw(name, "data-fit", dataFit(e.Fit, p.Observations.Data))
+		g.Draw(name, "data-fit", dataFit(e.Fit, p))
+	}
+	if e.Outputs != nil && p.Observed != nil {
+		g.Draw(name, "predictions", predictions(e))
 	}
 	return nil
 }

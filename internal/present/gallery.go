@@ -22,7 +22,8 @@ type Figure struct {
 	// Of is the name of the result it shows, or "figures" for one that the script drew. Its picture is Of/Name.png.
 	Of string `json:"of"`
 	// Name is "estimate" for a mode; "spectrum", "convergence" or "basis" for a subspace; "traces" or "autocorrelation"
-	// for a run; and "mean", "sd", "prior-posterior", "pairs", "data-fit" or "quantities" for an estimate.
+	// for a run; and "mean", "sd", "prior-posterior", "pairs", "data-fit", "predictions", "hyperparameters" or
+	// "quantities" for an estimate.
 	Name string `json:"name"`
 	figure.Figure
 }

@@ -42,7 +42,7 @@ func Check(ctx context.Context, folder *runfolder.Run, settings experiment.Setti
 
 // check tests near the prior mean, and not at it: symmetry there can hide a fault.
 func (c *checker) check(h *host, p *inversion.Posterior) error {
-	evaluator, err := p.Model.Open(p.Observations)
+	evaluator, obs, err := p.Open()
 	if err != nil {
 		return err
 	}
@@ -55,7 +55,7 @@ func (c *checker) check(h *host, p *inversion.Posterior) error {
 	if _, err := fmt.Fprintf(h.stdout, "Checking %s\n", p.Name); err != nil {
 		return err
 	}
-	report := check.Model(evaluator, p.Description, p.Observations, points, scale, rng)
+	report := check.Model(evaluator, p.Description, obs, points, scale, rng)
 	report.Write(h.stdout)
 	if c.checked++; !report.Passed() {
 		c.failed++

@@ -164,8 +164,9 @@ function lis.add_noise(x, sd, options) end
 ---@field dim? integer Default: from the geometry or the names.
 ---@field names? string[] One for each unknown.
 ---@field geometry? lis.Places
----@field forward? fun(x: lis.Vector): lis.Spread The predicted data.
----@field jacobian? fun(x: lis.Vector): lis.Matrix A row for each observation.
+---@field outputs? integer|string[] How many values forward gives, or their names.
+---@field forward? fun(x: lis.Vector): lis.Spread The outputs.
+---@field jacobian? fun(x: lis.Vector): lis.Matrix A row for each output.
 ---@field misfit? fun(x: lis.Vector): number The negative log-likelihood.
 ---@field gradient? fun(x: lis.Vector): lis.Numbers Of the misfit.
 ---@field gauss_newton? fun(x: lis.Vector, v: lis.Vector): lis.Numbers A positive semidefinite Hessian times v.
@@ -293,12 +294,24 @@ function lis.prior.uniform(options) end
 
 -- The posterior
 
+---@alias lis.Scale number|lis.Prior A prior of one unknown makes the number unknown.
+
+---@class (exact) lis.NoiseCorrelation
+---@field times lis.Numbers One for each value of the data.
+---@field length lis.Scale The correlation is exp(−|Δt|/length), within a group.
+
 ---@class (exact) lis.PosteriorOptions
 ---@field model lis.Model
 ---@field prior lis.Prior
 ---@field data? number|lis.Numbers Left out for a model with a likelihood of its own.
----@field noise_sd? lis.Spread
+---@field observed? integer[]|string[] The output that each value of the data measures. The others are predictions.
+---@field likelihood? "gaussian"|"student"|"lognormal"|"poisson"
+---@field dof? number Of "student". Default 4.
+---@field noise_sd? lis.Spread|lis.Prior|lis.Scale[]
 ---@field noise_covariance? lis.Matrix
+---@field noise_scale? lis.Scale|lis.Scale[]|table<string, lis.Scale> Multiplies the sds; one for each group.
+---@field noise_groups? number[]|string[] The group of each value of the data.
+---@field noise_correlation? lis.NoiseCorrelation
 ---@field omit_missing? boolean Leave out observations that are NaN.
 ---@field difference_step? number For finite differences, in prior sds. Default 1e-4.
 
@@ -454,6 +467,14 @@ function Run:estimate(options) end
 ---@field mcse number|lis.Vector
 ---@field variance_saved number
 
+---@class lis.Outputs
+---@field mean lis.Vector
+---@field sd lis.Vector
+---@field mcse lis.Vector
+---@field lower lis.Vector With upper, a band that holds 95%.
+---@field upper lis.Vector
+---@field defined lis.Vector The share of draws at which each output is finite.
+
 ---@class lis.Estimate
 ---@field estimator string
 ---@field mean lis.Vector
@@ -463,6 +484,7 @@ function Run:estimate(options) end
 ---@field variance_lis? lis.Vector The subspace's part of the variance.
 ---@field variance_complement? lis.Vector The rest of it.
 ---@field variance_saved number How many times larger the plain estimator's Monte Carlo variance is.
+---@field outputs? lis.Outputs Of every output of the model, observed or not, without noise.
 ---@field quantities table<string, lis.Result>
 local Estimate = {}
 

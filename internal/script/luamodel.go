@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 
 	lua "github.com/yuin/gopher-lua"
@@ -17,7 +18,7 @@ import (
 
 var (
 	luaModelFunctions = []string{"forward", "jacobian", "misfit", "gradient", "gauss_newton"}
-	luaModelOptions   = append([]string{"name", "dim", "names", "geometry"}, luaModelFunctions...)
+	luaModelOptions   = append([]string{"name", "dim", "names", "geometry", "outputs"}, luaModelFunctions...)
 	errNoForwardMap   = errors.New("the model has no forward map, only a likelihood")
 )
 
@@ -26,12 +27,14 @@ type luaModel struct {
 	host        *host
 	description framework.Description
 	functions   map[string]lua.LValue
+	counted     string // where the number of outputs comes from, for messages
 
 	identity, seen runfolder.Key // the latter is its fingerprint when that was last taken
 
 	at       []float64
 	during   int         // the script's call in which it was linearised there; the script may change the model between calls
 	jacobian [][]float64 // at that point, with a row for each output
+	omit     []bool      // the outputs that are not observed
 }
 
 func newLuaModel(definition value) *luaModel {
@@ -56,15 +59,32 @@ func newLuaModel(definition value) *luaModel {
 		dim = dim.or(len(d.Names))
 	}
 	d.Dim = dim.length(1)
+	if outputs := o.get("outputs"); outputs.given() && !has("forward") {
+		c.fail("outputs goes with forward")
+	} else if outputs.isNumber() {
+		d.Outputs = outputs.length(1)
+	} else {
+		d.OutputNames = outputs.texts()
+		d.Outputs = len(d.OutputNames)
+	}
 	c.check(d.Validate())
 	return m
 }
 
-// against returns the model for data of a given length: a Lua function does not declare how many values it gives.
-func (m *luaModel) against(obs *framework.Observations) *luaModel {
-	bound := &luaModel{host: m.host, description: m.description, functions: m.functions}
-	if obs != nil && m.functions["forward"] != nil {
-		bound.description.Outputs = len(obs.Data)
+// against returns the model with a number of outputs, which a Lua function need not declare. That is the length of the
+// data or, if some outputs are not observed, what one call gives.
+func (m *luaModel) against(c *call, problem inversion.Problem, prior framework.Prior) *luaModel {
+	bound := &luaModel{host: m.host, description: m.description, functions: m.functions, counted: "the model has"}
+	switch d := &bound.description; {
+	case problem.Observations == nil || m.functions["forward"] == nil || d.Outputs > 0:
+	case problem.Observed == nil || prior.Dim() != d.Dim:
+		d.Outputs, bound.counted = len(problem.Observations.Data), "the data has"
+	default:
+		outputs, err := m.forwardOfAnyLength(drawPrior(prior, 0, rand.New(rand.NewPCG(0, 0))))
+		if err != nil {
+			c.fail("give the model the option outputs; counting them at the prior's centre failed: %w", err)
+		}
+		d.Outputs = outputs.(*lua.LTable).Len()
 	}
 	return bound
 }
@@ -108,6 +128,9 @@ func (m *luaModel) Workers() int { return 1 }
 func (m *luaModel) Open(obs *framework.Observations) (framework.Evaluator, error) {
 	if obs == nil && m.functions["forward"] != nil {
 		return nil, errors.New("the model needs data and its noise")
+	}
+	if obs != nil {
+		m.omit = obs.Omit
 	}
 	return posterior.Bind(m, obs)
 }
@@ -161,7 +184,7 @@ func (m *luaModel) Forward(dst, x []float64) error {
 	m.at = m.at[:0]
 	return m.call("forward", x, func(result lua.LValue) error {
 		if list, ok := result.(*lua.LTable); ok && list.Len() > 0 && list.Len() != len(dst) {
-			return fmt.Errorf("forward gives %d values, but the data has %d", list.Len(), len(dst))
+			return fmt.Errorf("forward gives %d values, but %s %d", list.Len(), m.counted, len(dst))
 		}
 		return fill(dst, result, "the value of forward")
 	})
@@ -177,11 +200,14 @@ func (m *luaModel) linearise(x []float64) error {
 	return m.call("jacobian", x, func(result lua.LValue) error {
 		rows, ok := result.(*lua.LTable)
 		if !ok || rows.MaxN() != len(m.jacobian) {
-			return fmt.Errorf("jacobian must return %d rows, one for each observation", len(m.jacobian))
+			return fmt.Errorf("jacobian must return %d rows, one for each output", len(m.jacobian))
 		}
 		for i, row := range m.jacobian {
 			if err := fill(row, rows.RawGetInt(i+1), ""); err != nil {
 				return fmt.Errorf("row %d of the jacobian%w", i+1, err)
+			}
+			if m.omit != nil && m.omit[i] && !linalg.Finite(row) { // a NaN would survive its weight of 0
+				clear(row)
 			}
 		}
 		m.at, m.during = append(m.at[:0], x...), m.host.calls

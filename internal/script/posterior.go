@@ -3,11 +3,9 @@ package script
 import (
 	"errors"
 	"math"
-	"slices"
 
 	lua "github.com/yuin/gopher-lua"
 
-	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/posterior"
 	"github.com/lisrun/lisrun/internal/experiment"
 	"github.com/lisrun/lisrun/inversion"
@@ -15,7 +13,8 @@ import (
 
 func posteriorMembers() map[string]member {
 	type mode = *inversion.Mode
-	options := []string{"model", "prior", "data", "noise_sd", "noise_covariance", "omit_missing", "difference_step"}
+	options := []string{"model", "prior", "data", "observed", "omit_missing", "difference_step"}
+	options = append(options, noiseOptions...)
 	return map[string]member{
 		"lis.posterior":          {args: 1, run: newPosterior, options: options},
 		"Posterior.dim":          number(func(p *inversion.Posterior) int { return p.Description.Dim }),
@@ -53,9 +52,12 @@ func newPosterior(c *call) lua.LValue {
 	o := c.options()
 	m := instance[*model](o.get("model"), "a model from lis.model or lis.umbridge")
 	prior := instance[*experiment.Prior](o.get("prior"), "a prior from lis.prior")
-	problem, bound := inversion.Problem{Observations: observations(o)}, m.Model
+	problem, bound := inversion.Problem{Observations: observations(o), Noise: noiseOf(o)}, m.Model
+	if observed := o.get("observed"); observed.given() {
+		problem.Observed = observed.observed(m.Describe())
+	}
 	if m.own != nil {
-		bound.Provider = m.own.against(problem.Observations)
+		bound.Provider = m.own.against(c, problem, prior.Prior)
 	}
 	problem.DifferenceStep = optional(o.get("difference_step"), value.fraction)
 	p, err := c.session.NewPosterior(bound, *prior, problem)
@@ -76,33 +78,6 @@ func findMode(c *call, p *inversion.Posterior) lua.LValue {
 // unknowns is a vector with a value for each unknown, under their names.
 func (c *call) unknowns(p *inversion.Posterior, values []float64) lua.LValue {
 	return c.named(values, p.Description.Names)
-}
-
-func observations(o options) *framework.Observations {
-	data := o.get("data")
-	if !data.given() && !o.get("noise_sd").given() && !o.get("noise_covariance").given() {
-		return nil
-	}
-	obs := new(framework.Observations)
-	if data.isNumber() {
-		obs.Data = data.spread(1)
-	} else if obs.Data = data.numbers(); len(obs.Data) == 0 {
-		o.call.fail("data is empty")
-	}
-	if kind := o.oneOf("noise_sd", "noise_covariance"); kind == "noise_sd" {
-		obs.SD = o.get(kind).spread(len(obs.Data))
-	} else {
-		obs.Covariance = o.get(kind).rows()
-	}
-	first := slices.IndexFunc(obs.Data, math.IsNaN)
-	if omit := o.get("omit_missing").or(false).flag(); first >= 0 && !omit {
-		o.call.fail("observation %d of the data is NaN; omit_missing = true leaves such observations out", first+1)
-	} else if first >= 0 {
-		for _, y := range obs.Data {
-			obs.Omit = append(obs.Omit, math.IsNaN(y))
-		}
-	}
-	return obs
 }
 
 // misfit gives the value and the gradient, by finite differences if the model has none.

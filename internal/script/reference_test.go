@@ -19,6 +19,7 @@ import (
 var nestedOptions = map[string][]string{
 	"LuaModel": luaModelOptions, "Geometry": geometryOptions, "Grid": gridOptions, "Profiles": profilesOptions,
 	"Panel": panelOptions, "Series": seriesOptions, "PlottedField": fieldOptions, "Rule": ruleOptions,
+	"NoiseCorrelation": correlationOptions,
 }
 
 func sameNames(t *testing.T, what string, got, want []string) {
@@ -52,7 +53,7 @@ func TestAnnotationsMatchTheModule(t *testing.T) {
 	for _, match := range regexp.MustCompile(`(?m)^---@class (\(exact\) )?lis\.(\w+)(?:: lis\.(\w+))?\n((?:---@.*\n)*)`).FindAllStringSubmatch(text, -1) {
 		isOptions, class, parent, body := match[1] != "", match[2], match[3], match[4]
 		classes[class] = append(submatches(`@field (\w+)`, body), classes[parent]...)
-		if !isOptions && !slices.Contains([]string{"State", "Result", "Approximation"}, class) { // those are plain tables
+		if !isOptions && !slices.Contains([]string{"State", "Outputs", "Result", "Approximation"}, class) { // those are plain tables
 			for _, name := range classes[class] {
 				annotated = append(annotated, class+"."+name)
 			}

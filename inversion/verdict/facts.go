@@ -100,6 +100,8 @@ type Estimate struct {
 	VarianceSaved Number     `json:"variance_saved"`
 	LargestError  Number     `json:"largest_mcse_over_sd"`
 	Unknowns      []Quantity `json:"unknowns,omitempty"` // if they are few
+	Hyper         []Quantity `json:"hyperparameters,omitempty"`
+	Predictions   []Quantity `json:"predictions,omitempty"` // if they are few
 	Quantities    []Quantity `json:"quantities"`
 	Fields        []string   `json:"field_quantities,omitempty"` // those with a value for each unknown, in estimates.csv
 }

@@ -39,8 +39,13 @@ func (r *run) posterior() Section {
 		if !math.IsNaN(float64(e.LargestError)) {
 			text = fmt.Sprintf("The Monte Carlo error of the mean, which more draws would shrink, is at most %s%% of the sd.", digits(100*e.LargestError, 2))
 		}
+		tables := []Table{
+			quantityTable("unknown", e.Unknowns),
+			quantityTable("hyperparameter", e.Hyper),
+			quantityTable("prediction", e.Predictions),
+		}
 		return Section{Title: r.estimateTitle(e), Text: fmt.Sprintf("%s The numbers are in `%s/estimates.csv`.", text, e.Name),
-			Tables: []Table{quantityTable("unknown", e.Unknowns)}, pictures: r.take(e.Name, "mean", "sd", "pairs")}
+			Tables: tables, pictures: r.take(e.Name, "mean", "sd", "pairs", "predictions", "hyperparameters")}
 	})
 	for _, m := range r.Modes[:min(len(r.Modes), resultsDrawn)] {
 		if !slices.ContainsFunc(r.Estimates, func(e verdict.Estimate) bool { return e.Posterior == m.Posterior }) {

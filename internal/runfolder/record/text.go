@@ -3,6 +3,7 @@ package record
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
@@ -32,7 +33,7 @@ func (s *Summary) Write(w io.Writer, dir string) error {
 	}
 	for _, e := range s.Estimates {
 		line("  %s\t%s: Monte Carlo error at most %.2g sd%s", e.Name, e.Estimator, float64(e.LargestError), saved(e.VarianceSaved))
-		for _, q := range append(e.Unknowns[:len(e.Unknowns):len(e.Unknowns)], e.Quantities...) {
+		for _, q := range slices.Concat(e.Unknowns, e.Hyper, e.Predictions, e.Quantities) {
 			line("  \t%s = %.6g, sd %.3g, Monte Carlo error %.2g%s", words.OneLine(q.Name), float64(q.Mean), float64(q.SD), float64(q.MCSE), saved(q.VarianceSaved))
 		}
 	}
