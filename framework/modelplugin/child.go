@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"regexp"
 	"strconv"
 	"strings"
 	"sync"
@@ -68,10 +69,13 @@ func newChild(argv, env []string, options Options) (*child, error) {
 	return c, nil
 }
 
+// plainPath has no character that means something in the handshake, or in the URL that some gRPC servers make of it.
+var plainPath = regexp.MustCompile(`^/[\w./-]*$`)
+
 // socketFolder makes a folder that only the user can enter, short enough for the 104 bytes of a socket's path.
 func socketFolder() (string, error) {
 	const longestBase = 45
-	if base := os.TempDir(); len(base) <= longestBase && strings.HasPrefix(base, "/") && !strings.ContainsAny(base, "|\n") {
+	if base := os.TempDir(); len(base) <= longestBase && plainPath.MatchString(base) {
 		if folder, err := os.MkdirTemp(base, "lisrun"); err == nil {
 			return folder, nil
 		}

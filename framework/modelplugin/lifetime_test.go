@@ -1,6 +1,7 @@
 package modelplugin_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -150,6 +151,30 @@ func TestADeadPluginsChildrenAreKilled(t *testing.T) {
 	e := must(open(t, settings{}, modelplugin.Options{Log: log}).Open(nil))
 	wantFailure(t, at(e, leavesChildAndExits), framework.Crashed, "status 1")
 	wantGone(t, announced(t, log)...)
+}
+
+func TestAModelCanEndItsOwnChildren(t *testing.T) {
+	e, signals := must(open(t, settings{}, modelplugin.Options{}).Open(nil)), make([]float64, 2)
+	must(0, e.Forward(signals, []float64{endsItsChild, 0, 0}))
+	if signals[0] != float64(syscall.SIGTERM) || signals[1] != float64(syscall.SIGINT) {
+		t.Errorf("the children ended by the signals %v", signals)
+	}
+}
+
+func TestASignalToTheWholeJobIsNotHeldAgainstAPoint(t *testing.T) {
+	p := open(t, settings{Marker: filepath.Join(t.TempDir(), "signalled")}, modelplugin.Options{})
+	if err := at(must(p.Open(nil)), isSignalledWithItsChild); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestOpenCanBeGivenUp(t *testing.T) {
+	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+	defer cancel()
+	_, err := modelplugin.OpenContext(ctx, os.Args[0], []byte(`{"Start": "slow"}`), modelplugin.Options{})
+	if !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("got %v", err)
+	}
 }
 
 func TestEvaluatorsHaveTheirOwnProcessesAndReuseIdleOnes(t *testing.T) {

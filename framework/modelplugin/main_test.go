@@ -58,6 +58,8 @@ const (
 	diesOnce
 	isTerminated
 	leavesChildAndExits
+	endsItsChild
+	isSignalledWithItsChild
 )
 
 type settings struct {
@@ -137,6 +139,18 @@ func (s *sines) Forward(dst, x []float64) error {
 	case leavesChildAndExits:
 		fmt.Println("pids", startSleeper())
 		os.Exit(1)
+	case endsItsChild:
+		for i, signal := range []syscall.Signal{syscall.SIGTERM, syscall.SIGINT} {
+			child := exec.Command("sleep", "5")
+			must(0, errors.Join(child.Start(), child.Process.Signal(signal)))
+			_ = child.Wait()
+			dst[i] = float64(child.ProcessState.Sys().(syscall.WaitStatus).Signal())
+		}
+	case isSignalledWithItsChild:
+		if os.Mkdir(s.Marker, 0o700) == nil {
+			defer time.Sleep(200 * time.Millisecond) // for the signal to be handled on a busy machine
+			return exec.Command("sh", "-c", "kill $PPID $$").Run()
+		}
 	}
 	return nil
 }

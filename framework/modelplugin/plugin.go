@@ -1,6 +1,7 @@
 package modelplugin
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -19,6 +20,7 @@ type Options struct {
 	Dir        string              // working folder; the host's own if empty
 	Log        io.Writer           // takes the plugin's standard output and error, one write at a time
 	OnRestart  func(reason string) // called by the evaluator's goroutine when a process is lost
+	Python     string              // the interpreter of a .py plugin; by default that of [FindPython]
 	PythonPath string              // a folder added to PYTHONPATH, for the helper package
 	ForceGRPC  bool                // never use the direct channel; LISRUN_PLUGIN_TRANSPORT=grpc does the same
 }
@@ -41,11 +43,17 @@ var errClosed = errors.New("the model has been closed")
 
 // Open starts the plugin at a path that [Find] gave, and configures it with a JSON object.
 func Open(path string, config json.RawMessage, options Options) (*Plugin, error) {
+	return OpenContext(context.Background(), path, config, options)
+}
+
+// OpenContext is [Open] with a way to give up on a model that takes long to build.
+func OpenContext(ctx context.Context, path string, config json.RawMessage, options Options) (*Plugin, error) {
 	path, err := filepath.Abs(path)
 	if err != nil {
 		return nil, err
 	}
-	p := &Plugin{name: filepath.Base(path), argv: []string{path}, config: string(config), options: options, running: map[*process]struct{}{}}
+	p := &Plugin{name: filepath.Base(path), argv: []string{path}, config: string(config), options: options}
+	p.running = map[*process]struct{}{}
 	if len(config) == 0 {
 		p.config = "{}"
 	}
@@ -58,14 +66,22 @@ func Open(path string, config json.RawMessage, options Options) (*Plugin, error)
 		return nil, fmt.Errorf(`LISRUN_PLUGIN_TRANSPORT is %q; it must be "grpc" or unset`, transport)
 	}
 	if isPython(path) {
-		python, err := findPython()
-		if err != nil {
-			return nil, p.named(err)
+		python := Python{Path: options.Python}
+		if python.Path == "" {
+			if python, err = FindPython(); err != nil {
+				return nil, p.named(err)
+			}
 		}
-		p.argv, p.env = []string{python, path}, pythonEnvironment(options.PythonPath)
+		p.argv, p.env = []string{python.Path, path}, pythonEnvironment(options.PythonPath)
 	}
+	disarm := context.AfterFunc(ctx, func() { _ = p.Close() })
 	first, err := p.start()
-	if err != nil {
+	switch {
+	case !disarm():
+		return nil, errors.Join(context.Cause(ctx), p.Close())
+	case err != nil && isPython(path):
+		return nil, fmt.Errorf("model %s, run by %s: %w", p.name, p.argv[0], err)
+	case err != nil:
 		return nil, p.named(err)
 	}
 	p.description = first.description

@@ -25,12 +25,15 @@ import (
 // [io.Closer] is then closed.
 func Serve[C any](build func(C) (framework.Model, error)) {
 	if os.Getenv(handshake.MagicCookieKey) != handshake.MagicCookieValue {
-		fmt.Fprintf(os.Stderr, "This is a model for lisrun. Use it from a script: lis.model(%q, { ... })\n", filepath.Base(os.Args[0]))
+		name := filepath.Base(os.Args[0])
+		fmt.Fprintf(os.Stderr, "This is a model for lisrun. Use it from a script: lis.model(%q, { ... })\n", name)
 		os.Exit(1)
 	}
 	// A batch system signals every process of a job, but the host needs its plugins until it has saved its work.
-	signal.Ignore(syscall.SIGTERM)
-	s := &server{stdout: os.Stdout, stderr: os.Stderr, build: func(text string) (framework.Model, error) {
+	// The signals are caught and not ignored, since a program inherits what its parent ignores.
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, syscall.SIGTERM, syscall.SIGINT)
+	s := &server{stdout: os.Stdout, stderr: os.Stderr, signals: signals, build: func(text string) (framework.Model, error) {
 		var options C
 		if err := config.Decode(&options, []byte(text)); err != nil {
 			return nil, err
@@ -45,7 +48,8 @@ func Serve[C any](build func(C) (framework.Model, error)) {
 		Plugins:         plugin.PluginSet{serviceName: &service{server: s}},
 		Logger:          hclog.New(&hclog.LoggerOptions{Level: hclog.Error, Output: os.Stderr}),
 		GRPCServer: func(options []grpc.ServerOption) *grpc.Server {
-			return grpc.NewServer(append(options, grpc.StaticStreamWindowSize(windowBytes), grpc.StaticConnWindowSize(windowBytes))...)
+			options = append(options, grpc.StaticStreamWindowSize(windowBytes), grpc.StaticConnWindowSize(windowBytes))
+			return grpc.NewServer(options...)
 		},
 	})
 	s.running.Lock() // waits for the model to be closed
@@ -57,6 +61,7 @@ type server struct {
 	build          func(config string) (framework.Model, error)
 	direct         *wire.Direct
 	stdout, stderr *os.File
+	signals        <-chan os.Signal
 	running        sync.Mutex
 }
 
@@ -65,9 +70,8 @@ func (s *server) Exchange(stream pb.Model_ExchangeServer) error {
 	defer s.running.Unlock()
 	// go-plugin sends output through gRPC, which loses the last words of a model that crashes.
 	os.Stdout, os.Stderr = s.stdout, s.stderr
-	signal.Ignore(syscall.SIGINT)
 
-	session := &session{conn: wire.NewConn(wire.Chunks(stream)), build: s.build, direct: s.direct}
+	session := &session{conn: wire.NewConn(wire.Chunks(stream)), build: s.build, direct: s.direct, signals: s.signals}
 	err := session.run()
 	if closer, ok := session.model.(io.Closer); ok {
 		if err := closer.Close(); err != nil {

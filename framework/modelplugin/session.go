@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"os"
 	"runtime/debug"
 
 	"github.com/lisrun/lisrun/framework"
@@ -13,9 +14,10 @@ import (
 
 // session is the plugin's side of the conversation. It trusts the host to send well-formed requests.
 type session struct {
-	conn   *wire.Conn
-	build  func(config string) (framework.Model, error)
-	direct *wire.Direct // nil if there is no such channel
+	conn    *wire.Conn
+	build   func(config string) (framework.Model, error)
+	direct  *wire.Direct // nil if there is no such channel
+	signals <-chan os.Signal
 
 	model        framework.Model
 	dim, outputs int
@@ -40,8 +42,12 @@ func (s *session) run() error {
 		if err != nil {
 			return err
 		}
-		s.reply = s.reply[:0]
+		s.signalled() // before this call, and so of no concern
 		text, err = s.answer(header, floats, text)
+		if s.signalled() && header.Code >= wire.Forward {
+			// The signal may have ended the model's own children, which says nothing about the point.
+			text, err = s.answer(header, floats, "")
+		}
 		if err != nil {
 			s.reply, text = s.reply[:0], err.Error()
 		}
@@ -51,6 +57,16 @@ func (s *session) run() error {
 		if header.Code == wire.Configure && err == nil && s.direct != nil {
 			s.conn = wire.NewConn(s.direct)
 		}
+	}
+}
+
+// signalled reports whether SIGTERM or SIGINT has come since it was last asked.
+func (s *session) signalled() bool {
+	select {
+	case <-s.signals:
+		return true
+	default:
+		return false
 	}
 }
 
@@ -86,6 +102,7 @@ func (s *session) answer(header wire.Header, floats []float64, text string) (rep
 			err = fmt.Errorf("the model panicked: %v\n%s", cause, debug.Stack())
 		}
 	}()
+	s.reply = s.reply[:0]
 	switch header.Code {
 	case wire.Configure:
 		return s.configure(text)

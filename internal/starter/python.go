@@ -3,6 +3,7 @@ package starter
 import (
 	"os"
 	"path/filepath"
+	"strings"
 )
 
 // PythonPath is a private folder from which a Python model can import lisrun.
@@ -17,6 +18,9 @@ func NewPythonPath() (PythonPath, error) {
 	base, err := filepath.Abs(os.TempDir()) // the model runs in another folder
 	if err != nil {
 		return "", err
+	}
+	if strings.ContainsRune(base, filepath.ListSeparator) { // PYTHONPATH has no way to quote it
+		base = "/tmp"
 	}
 	dir, err := os.MkdirTemp(base, "lisrun-python-")
 	if err != nil {

@@ -234,6 +234,34 @@ func TestFaults(t *testing.T) {
 	}
 }
 
+func TestMaskedEntriesRejectThePoint(t *testing.T) {
+	t.Parallel()
+	e := must(must(start(t, "masked.py", "", modelplugin.Options{})).Open(independent))
+	gradient := make([]float64, 2)
+	for style := range 5 {
+		_, err := e.Gradient(gradient, []float64{float64(style), -4})
+		wantError(t, err, framework.Rejected, "NaN")
+		must(e.Gradient(gradient, []float64{float64(style), 4}))
+	}
+	own := must(must(start(t, "masked.py", `{"own": true}`, modelplugin.Options{})).Open(nil))
+	_, err := own.Misfit([]float64{0, -4})
+	wantError(t, err, framework.Rejected, "masked")
+	if got := must(own.Misfit([]float64{0, 4})); got != 2 {
+		t.Errorf("the misfit is %v, want 2", got)
+	}
+}
+
+func TestAModelCanEndItsOwnChildren(t *testing.T) {
+	t.Parallel()
+	e := must(must(start(t, "children.py", "", modelplugin.Options{Timeout: 30 * time.Second})).Open(nil))
+	const terminated = -float64(syscall.SIGTERM)
+	for way, want := range []float64{terminated, terminated, 5, 5, 2} {
+		if got, err := e.Misfit([]float64{float64(way)}); err != nil || got != want {
+			t.Errorf("way %d gave %v, %v; want %v", way, got, err, want)
+		}
+	}
+}
+
 func TestBadOptions(t *testing.T) {
 	t.Parallel()
 	for config, want := range map[string]string{
@@ -253,14 +281,36 @@ func TestTheChoiceOfInterpreter(t *testing.T) {
 	_, err := start(t, "echo.py", "", modelplugin.Options{})
 	wantError(t, err, "fatal", "LISRUN_PYTHON")
 
-	// The first python3 on PATH lacks the packages, so the system's is used.
+	// The active environment lacks the packages, so the system's Python is used.
 	if good != "/usr/bin/python3" {
 		t.Skip("the system's Python lacks the packages too")
 	}
-	folder := t.TempDir()
-	must(0, os.WriteFile(folder+"/python3", []byte("#!/bin/sh\nexit 1\n"), 0o700))
-	t.Setenv("PATH", folder)
+	bare, full := t.TempDir(), t.TempDir()
+	must(0, exec.Command(good, "-m", "venv", "--without-pip", bare).Run())
+	must(0, exec.Command(good, "-m", "venv", "--without-pip", "--system-site-packages", full).Run())
 	t.Setenv("LISRUN_PYTHON", "")
+	for _, c := range []struct{ variable, active, first, chosen, why string }{
+		{"VIRTUAL_ENV", full, full, full, ""},
+		{"VIRTUAL_ENV", full, bare, full, ""},
+		{"VIRTUAL_ENV", "", bare, "/usr", ""},
+		{"VIRTUAL_ENV", full, "/usr", "/usr", " is not first on PATH"},
+		{"CONDA_PREFIX", t.TempDir(), bare, "/usr", " has no python3"},
+		{"VIRTUAL_ENV", bare, bare, "/usr", " lacks numpy and grpcio"},
+	} {
+		t.Setenv("VIRTUAL_ENV", "")
+		t.Setenv("CONDA_PREFIX", "")
+		t.Setenv(c.variable, c.active)
+		t.Setenv("PATH", c.first+"/bin")
+		want := modelplugin.Python{Path: c.chosen + "/bin/python3"}
+		if c.why != "" {
+			want.PassedOver = "the active environment " + c.active + c.why
+		}
+		if got := must(modelplugin.FindPython()); got != want {
+			t.Errorf("got %+v, want %+v", got, want)
+		}
+	}
+	_, err = start(t, "echo.py", "", modelplugin.Options{Python: bare + "/bin/python3"})
+	wantError(t, err, "fatal", "run by "+bare)
 	e := must(must(start(t, "echo.py", "", modelplugin.Options{})).Open(nil))
 	if got := must(e.Misfit(slices.Repeat([]float64{2}, 20))); got != 40 {
 		t.Errorf("the misfit is %v, want 40", got)

@@ -4,7 +4,7 @@ from typing import Any, Callable, Optional
 
 import numpy as np
 
-from ._model import Array, Fatal, Model, Observations, Reject
+from ._model import Array, Fatal, Model, Observations, Reject, unmasked
 from ._noise import Noise
 
 
@@ -46,7 +46,7 @@ class Evaluator:
         usable = np.isfinite(outputs) | self._unobserved
         if not usable.all():
             first = usable.argmin() + 1
-            raise Reject(f"the model's output holds NaN or infinity, first at entry {first}")
+            raise Reject(f"the model's output holds NaN or infinity, or is masked, first at entry {first}")
         self._latest = ("forward", x.tobytes())
         return outputs
 
@@ -71,7 +71,7 @@ class Evaluator:
         self._latest = None
         misfit = float(self._call("misfit", 1, x)[0])
         if not np.isfinite(misfit):
-            raise Reject("the model's misfit holds NaN or infinity")
+            raise Reject("the model's misfit holds NaN or infinity, or is masked")
         self._latest = ("misfit", x.tobytes())
         return misfit
 
@@ -92,7 +92,7 @@ class Evaluator:
         if self._latest != (name, x.tobytes()):
             evaluate(x)
         if name == "forward" and self._jacobian is None and self._model.jacobian is not None:
-            matrix = self._model.jacobian(x.copy())
+            matrix = unmasked(self._model.jacobian(x.copy()))
             if not hasattr(matrix, "shape"):
                 matrix = np.asarray(matrix)
             shape = (self._model.outputs, self._model.dim)
@@ -113,7 +113,7 @@ class Evaluator:
     def _call(self, name: str, length: int, *vectors: Array) -> Array:
         result = getattr(self._model, name)(*[vector.copy() for vector in vectors])
         try:
-            array = np.array(result)
+            array = np.array(unmasked(result))
         except ValueError:
             raise Fatal(f"{name} must return one vector of {length} numbers, not pieces of unequal length") from None
         _require_real(name, array)

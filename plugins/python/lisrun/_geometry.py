@@ -8,6 +8,8 @@ from typing import Any, Optional, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._model import unmasked
+
 
 def grid(shape: Sequence[int], origin: ArrayLike, spacing: ArrayLike, *,
          axes: Sequence[str] = (), label: str = "", sites: Optional[ArrayLike] = None) -> dict[str, Any]:
@@ -38,9 +40,9 @@ def _names(names: Sequence[str]) -> list[str]:
 
 
 def _vector(values: ArrayLike) -> Any:
-    return np.asarray(values, dtype=float).ravel().tolist()
+    return np.asarray(unmasked(values), dtype=float).ravel().tolist()
 
 
 def _rows(values: ArrayLike) -> Any:
-    array = np.asarray(values, dtype=float)
+    array = np.asarray(unmasked(values), dtype=float)
     return (array[:, None] if array.ndim == 1 else array).tolist()

@@ -9,6 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 
 
+def unmasked(value: Any) -> Any:
+    """Puts NaN for masked entries. Most of NumPy would drop the mask, and use whatever number lies under it."""
+    if isinstance(value, (list, tuple)):
+        return [entry if type(entry) is float else unmasked(entry) for entry in value]
+    if type(value) is not np.ndarray and isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiub":
+        return value.astype(np.float64).filled(np.nan)
+    return value
+
+
 class Reject(Exception):
     """Raise this where the model has no value, as when a solve fails. The likelihood there counts as zero."""
 

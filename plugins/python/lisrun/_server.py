@@ -3,13 +3,13 @@
 import faulthandler
 import io
 import os
-import signal
 import stat
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Callable, Optional, Union
 
+from . import _signals
 from ._chunks import Chunks
 from ._model import Model
 from ._session import Channel, Session
@@ -24,12 +24,13 @@ def serve(model: Union[Model, Callable[..., Model]]) -> None:
 
     Give a Model, or a function that builds one from the script's options, which arrive as keyword arguments.
     """
+    if os.environ.get("LISRUN_PLUGIN") == "child":
+        return  # multiprocessing imports the model's file again in each worker that it does not fork
     if os.environ.get("LISRUN_PLUGIN") != "model":
         name = os.path.basename(sys.argv[0])
         sys.exit(f'This is a model for lisrun. Use it from a script: lis.model("{name}", {{ ... }})')
-    # A batch system signals every process of a job, but the host needs its plugins until it has saved its work.
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.environ["LISRUN_PLUGIN"] = "child"
+    _signals.survive()
     faulthandler.enable(2, all_threads=False)  # a crash in compiled code then shows the Python line that called it
 
     session = Session(_builder(model), _direct_channel())

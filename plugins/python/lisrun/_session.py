@@ -8,7 +8,7 @@ from typing import BinaryIO, Callable, NamedTuple, Optional
 
 import numpy as np
 
-from . import _config
+from . import _config, _signals
 from ._evaluator import Evaluator
 from ._model import Array, Fatal, Model, Observations, Reject
 
@@ -44,7 +44,12 @@ class Session:
             request_text = channel.requests.read(text_size)
             if len(body) + len(request_text) < 8 * float_count + text_size:
                 return
-            status, floats, text = self._answer(operation, count, np.frombuffer(body), request_text.decode())
+            request, signals = (operation, count, np.frombuffer(body), request_text.decode()), _signals.received
+            status, floats, text = self._answer(*request)
+            if _signals.received != signals and operation >= FORWARD:
+                # The signal may have ended the model's own children, which says nothing about the point.
+                self._evaluator.forget()
+                status, floats, text = self._answer(*request)
             message = text.encode(errors="replace")
             channel.replies.write(_HEADER.pack(status, 0, len(floats) // 8, len(message)) + floats + message)
             channel.replies.flush()
