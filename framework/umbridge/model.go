@@ -1,8 +1,10 @@
 package umbridge
 
 import (
+	"bytes"
 	"fmt"
 	"math"
+	"strconv"
 
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/posterior"
@@ -10,24 +12,42 @@ import (
 
 // model composes the server's calls. ApplyHessian is never used: it is not the Gauss-Newton product.
 type model struct {
-	pool        *pool
-	subject     subject
-	shape       shape
+	*pool
 	description framework.Description
 }
 
 type evaluation struct {
 	subject
-	Input [][]float64 `json:"input"`
+	Input []floats `json:"input"`
+}
+
+type outputs struct{ Output [][]number }
+
+// floats are written with a point or an exponent. A server would take 0 for an integer, and NumPy would then compute
+// in integers.
+type floats []float64
+
+func (f floats) MarshalJSON() ([]byte, error) {
+	text := []byte{'['}
+	for i, value := range f {
+		if i > 0 {
+			text = append(text, ',')
+		}
+		start := len(text)
+		if text = strconv.AppendFloat(text, value, 'g', -1, 64); !bytes.ContainsAny(text[start:], ".e") {
+			text = append(text, ".0"...)
+		}
+	}
+	return append(text, ']'), nil // the caller refuses NaN and Inf, which are not JSON
 }
 
 // derivative asks for a product with one block of the Jacobian, that of one output vector by one input vector.
 type derivative struct {
 	evaluation
-	OutWrt int       `json:"outWrt"`
-	InWrt  int       `json:"inWrt"`
-	Vec    []float64 `json:"vec,omitempty"`
-	Sens   []float64 `json:"sens,omitempty"`
+	OutWrt int    `json:"outWrt"`
+	InWrt  int    `json:"inWrt"`
+	Vec    floats `json:"vec,omitempty"`
+	Sens   floats `json:"sens,omitempty"`
 }
 
 func (m model) Describe() framework.Description { return m.description }
@@ -40,11 +60,17 @@ func (m model) Capabilities() framework.Capabilities {
 	}
 }
 
-func (m model) at(x []float64) evaluation { return evaluation{m.subject, split(x, m.shape.InputSizes)} }
+func (m model) at(x []float64) evaluation {
+	request := evaluation{subject: m.subject}
+	for _, part := range split(x, m.shape.InputSizes) {
+		request.Input = append(request.Input, part)
+	}
+	return request
+}
 
 func (m model) Forward(dst, x []float64) error {
-	var reply struct{ Output [][]number }
-	if err := m.pool.call("Evaluate", m.at(x), &reply); err != nil {
+	var reply outputs
+	if err := m.call("Evaluate", m.at(x), &reply); err != nil {
 		return err
 	}
 	if len(reply.Output) != len(m.shape.OutputSizes) {
@@ -94,7 +120,7 @@ func (m model) product(endpoint string, sums, parts [][]float64, request func(su
 				continue
 			}
 			var reply struct{ Output []number }
-			if err := m.pool.call(endpoint, request(i, j), &reply); err != nil {
+			if err := m.call(endpoint, request(i, j), &reply); err != nil {
 				return err
 			}
 			if err := m.add(sum, reply.Output, endpoint); err != nil {

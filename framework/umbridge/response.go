@@ -10,14 +10,16 @@ import (
 	"net/http"
 	"regexp"
 	"strconv"
+	"time"
 
 	"github.com/lisrun/lisrun/framework"
 )
 
 type response struct {
-	status int
-	body   []byte
-	lost   error // no answer came from the server itself
+	status     int
+	body       []byte
+	lost       error         // no answer came from the server itself
+	retryAfter time.Duration // positive if the server is too busy to take the call
 }
 
 // dropped reports whether the server was reached and then went silent, as it does when a point kills it.

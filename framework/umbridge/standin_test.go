@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -25,16 +26,21 @@ const (
 	dropsOnce
 	dawdles
 	hangs
+	killsTheServer
+	isTurnedAwayOnce
 )
 
 // standIn has the habits of UM-Bridge's own servers. Its model "pair" maps (a₁, a₂), (b) to (k·a₁·b), (a₂², a₁+b),
 // where k is from the config; "density" is −½‖x − 1‖², of as many unknowns as the config says.
 type standIn struct {
 	*httptest.Server
-	version         string
-	derivatives     bool
-	busy, dropped   atomic.Bool
-	overlaps, calls atomic.Int64
+	version             string
+	derivatives         bool
+	offset              float         // added to k
+	queue               chan struct{} // if not nil, holds /ModelInfo until it is closed
+	busy, dropped, dead atomic.Bool
+	connections         atomic.Int64
+	overlaps, calls     atomic.Int64
 }
 
 func newStandIn(t *testing.T, change ...func(*standIn)) *standIn {
@@ -42,7 +48,13 @@ func newStandIn(t *testing.T, change ...func(*standIn)) *standIn {
 	for _, apply := range change {
 		apply(s)
 	}
-	s.Server = httptest.NewServer(s)
+	s.Server = httptest.NewUnstartedServer(s)
+	s.Config.ConnState = func(_ net.Conn, state http.ConnState) {
+		if state == http.StateNew {
+			s.connections.Add(1)
+		}
+	}
+	s.Start()
 	t.Cleanup(s.Close)
 	return s
 }
@@ -50,15 +62,28 @@ func newStandIn(t *testing.T, change ...func(*standIn)) *standIn {
 type query struct {
 	Name   string
 	Config *struct {
-		K float64
+		K float
 		N int
 	}
-	Input         [][]float64
+	Input         [][]float
 	OutWrt, InWrt *int
-	Vec, Sens     []float64
+	Vec, Sens     []float
+}
+
+// float refuses what Python would read as an integer.
+type float float64
+
+func (f *float) UnmarshalJSON(text []byte) error {
+	if !strings.ContainsAny(string(text), ".eE") {
+		return fmt.Errorf("%s is an integer", text)
+	}
+	return json.Unmarshal(text, (*float64)(f))
 }
 
 func (s *standIn) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if s.dead.Load() {
+		panic(http.ErrAbortHandler)
+	}
 	w.Header().Set("Content-Type", "text/plain")
 	say := func(status int, format string, args ...any) {
 		w.WriteHeader(status)
@@ -79,7 +104,11 @@ func (s *standIn) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	switch r.URL.Path {
 	case "/ModelInfo":
-		say(200, `{"support": {"Evaluate": true, "Gradient": %[1]v, "ApplyJacobian": %[1]v, "ApplyHessian": true}}`, s.derivatives)
+		if s.queue != nil {
+			<-s.queue
+		}
+		const support = `{"Evaluate": true, "Gradient": %[1]v, "ApplyJacobian": %[1]v, "ApplyHessian": true}`
+		say(200, `{"support": `+support+`}`, s.derivatives)
 	case "/InputSizes":
 		say(200, `{"inputSizes": %s }`, inputs)
 	case "/OutputSizes":
@@ -120,34 +149,41 @@ func (s *standIn) evaluate(q query, r *http.Request) (int, string) {
 		if a[0] == drops || !s.dropped.Swap(true) {
 			panic(http.ErrAbortHandler)
 		}
+	case killsTheServer:
+		s.dead.Store(true)
+		panic(http.ErrAbortHandler)
+	case isTurnedAwayOnce:
+		if !s.dropped.Swap(true) {
+			return http.StatusTooManyRequests, "the queue is full"
+		}
 	case dawdles:
 		time.Sleep(500 * time.Millisecond)
 	case hangs:
 		<-r.Context().Done()
 	}
 	if q.Name == "density" {
-		sum := 0.0
+		sum := float(0)
 		for _, x := range a {
 			sum -= (x - 1) * (x - 1) / 2
 		}
 		return 200, fmt.Sprintf(`{"output": [[%v]] }`, sum)
 	}
 	b := q.Input[1][0]
-	return 200, fmt.Sprintf(`{"output": [[%v], %s] }`, q.Config.K*a[0]*b, list([]float64{a[1] * a[1], a[0] + b}))
+	return 200, fmt.Sprintf(`{"output": [[%v], %s] }`, (q.Config.K+s.offset)*a[0]*b, list([]float{a[1] * a[1], a[0] + b}))
 }
 
-func product(q query) []float64 {
+func product(q query) []float {
 	a := q.Input[0]
-	block := [][]float64{nil}
+	block := [][]float{nil}
 	if q.Name == "density" {
 		for _, x := range a {
 			block[0] = append(block[0], 1-x)
 		}
 	} else {
 		k, b := q.Config.K, q.Input[1][0]
-		block = [2][2][][]float64{{{{k * b, 0}}, {{k * a[0]}}}, {{{0, 2 * a[1]}, {1, 0}}, {{0}, {1}}}}[*q.OutWrt][*q.InWrt]
+		block = [2][2][][]float{{{{k * b, 0}}, {{k * a[0]}}}, {{{0, 2 * a[1]}, {1, 0}}, {{0}, {1}}}}[*q.OutWrt][*q.InWrt]
 	}
-	image, preimage := make([]float64, len(block)), make([]float64, len(block[0]))
+	image, preimage := make([]float, len(block)), make([]float, len(block[0]))
 	for i, row := range block {
 		for j, entry := range row {
 			if q.Vec != nil {
@@ -163,4 +199,4 @@ func product(q query) []float64 {
 	return preimage
 }
 
-func list(values []float64) string { return strings.ReplaceAll(fmt.Sprint(values), " ", ", ") }
+func list(values []float) string { return strings.ReplaceAll(fmt.Sprint(values), " ", ", ") }

@@ -3,10 +3,12 @@ package umbridge
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"log"
 	"math"
 	"reflect"
 	"slices"
@@ -19,42 +21,47 @@ import (
 	"github.com/lisrun/lisrun/internal/spelling"
 )
 
-// Open connects to the named model on one or more servers, each of which is given one call at a time. The model's
-// input vectors, end to end, are the unknowns, and its output vectors are the forward map's value. Opened without
-// observations, a model with a single output is taken to return a log-likelihood.
-//
-// The timeout, if not 0, limits each call. The provider also has the methods Workers() int, the number of servers,
-// and Close() error, which ends calls in progress.
-func Open(urls []string, name string, config json.RawMessage, timeout time.Duration) (framework.Provider, error) {
-	config, err := configObject(config)
-	if err != nil {
-		return nil, err
-	}
-	pool, err := newPool(urls, timeout)
-	if err != nil {
-		return nil, err
-	}
-	p := &provider{pool: pool, subject: subject{name, config}}
-	for i, server := range pool.servers {
-		found, err := inspect(pool.ctx, server, p.subject)
-		if err == nil && i > 0 && !reflect.DeepEqual(found, p.shape) {
-			err = fmt.Errorf("its model is %+v, but that of %s is %+v", found, pool.servers[0], p.shape)
-		}
-		if err != nil {
-			pool.close()
-			// Not wrapped: whatever goes wrong here is no failure of a point.
-			return nil, fmt.Errorf("UM-Bridge server %s: %s", server, err.Error())
-		}
-		p.shape = found
-	}
-	return p, nil
+// Options say which model to use, and where.
+type Options struct {
+	// URLs are servers of the same model. Each is given one call at a time, for each time that it is listed.
+	URLs    []string
+	Name    string
+	Config  json.RawMessage
+	Timeout time.Duration // of each evaluation or product; 0 for none
+	// Notify is told of long waits, and Warn of servers that are lost or disagree. Any goroutine may call them. By
+	// default they write to the standard logger.
+	Notify, Warn func(message string)
 }
 
-type provider struct {
-	pool    *pool
-	subject subject
-	shape   shape
+// Open is [Connect] for a caller that will wait.
+func Open(urls []string, name string, config json.RawMessage, timeout time.Duration) (framework.Provider, error) {
+	return Connect(context.Background(), Options{URLs: urls, Name: name, Config: config, Timeout: timeout})
 }
+
+// Connect asks the servers about the model, and waits for their answers until the context ends. The model's input
+// vectors, end to end, are the unknowns, and its output vectors are the forward map's value. Opened without
+// observations, a model with a single output is taken to return a log-likelihood. It works while any server does.
+//
+// The provider also has the methods Workers() int, the number of servers, and Close() error, which ends calls in
+// progress.
+func Connect(ctx context.Context, options Options) (framework.Provider, error) {
+	config, err := configObject(options.Config)
+	if err != nil {
+		return nil, err
+	}
+	for _, tell := range []*func(string){&options.Notify, &options.Warn} {
+		if *tell == nil {
+			*tell = func(message string) { log.Print(message) }
+		}
+	}
+	pool, err := newPool(ctx, options, subject{options.Name, config})
+	if err != nil {
+		return nil, cmp.Or(context.Cause(ctx), err)
+	}
+	return provider{pool}, nil
+}
+
+type provider struct{ *pool }
 
 // subject is part of every request. The config can change a model's sizes, and some servers insist on it.
 type subject struct {
@@ -68,18 +75,20 @@ type shape struct {
 	Support                 struct{ Evaluate, Gradient, ApplyJacobian bool }
 }
 
-func (p *provider) Describe() framework.Description {
+func (s shape) equal(other shape) bool { return reflect.DeepEqual(s, other) }
+
+func (p provider) Describe() framework.Description {
 	return framework.Description{Name: p.subject.Name, Dim: total(p.shape.InputSizes), Outputs: total(p.shape.OutputSizes)}
 }
 
-func (p *provider) Open(obs *framework.Observations) (framework.Evaluator, error) {
-	return posterior.Bind(model{p.pool, p.subject, p.shape, p.Describe()}, obs)
+func (p provider) Open(obs *framework.Observations) (framework.Evaluator, error) {
+	return posterior.Bind(model{p.pool, p.Describe()}, obs)
 }
 
-func (p *provider) Workers() int { return len(p.pool.servers) }
+func (p provider) Workers() int { return len(p.URLs) }
 
-func (p *provider) Close() error {
-	p.pool.close()
+func (p provider) Close() error {
+	p.cancel(errClosed)
 	return nil
 }
 
@@ -95,15 +104,18 @@ func configObject(config json.RawMessage) (json.RawMessage, error) {
 	return bytes.Clone(config), nil
 }
 
+const infoLimit = 5 * time.Minute
+
+// inspect waits as long as it takes, since a load balancer answers each question by a batch job.
 func inspect(ctx context.Context, s *server, model subject) (found shape, err error) {
-	// These questions run no solve, so a server that ignores them is not merely slow.
-	ctx, cancel := context.WithTimeout(ctx, 5*time.Minute)
-	defer cancel()
 	var info struct {
 		ProtocolVersion any // a string in the standard, a number in its servers
 		Models          []string
 	}
-	if err := s.ask(ctx, "Info", nil, &info, 0); err != nil {
+	// Even a load balancer knows this much at once.
+	prompt, cancel := context.WithTimeoutCause(ctx, infoLimit, fmt.Errorf("%w: it gives no answer", errUnreachable))
+	defer cancel()
+	if err := s.ask(prompt, "Info", nil, &info, 0); err != nil {
 		return found, err
 	}
 	if version, err := strconv.ParseFloat(fmt.Sprint(info.ProtocolVersion), 64); err != nil || math.Floor(version) != 1 {
@@ -119,7 +131,8 @@ func inspect(ctx context.Context, s *server, model subject) (found shape, err er
 	}
 	for _, sizes := range [][]int{found.InputSizes, found.OutputSizes} {
 		if total(sizes) < 1 || slices.Min(sizes) < 0 || slices.Max(sizes) > math.MaxInt32 {
-			return found, fmt.Errorf("it declares inputs of sizes %v and outputs of sizes %v", found.InputSizes, found.OutputSizes)
+			const text = "it declares inputs of sizes %v and outputs of sizes %v"
+			return found, fmt.Errorf(text, found.InputSizes, found.OutputSizes)
 		}
 	}
 	if !found.Support.Evaluate {

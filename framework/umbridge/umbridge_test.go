@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"log"
 	"math"
 	"os"
 	"slices"
@@ -20,6 +21,8 @@ import (
 
 func TestMain(m *testing.M) {
 	firstPause, leastOverrun = time.Millisecond, 0
+	rejoinPause, firstPatience = 10*time.Millisecond, 50*time.Millisecond
+	log.SetOutput(io.Discard)
 	os.Exit(m.Run())
 }
 
@@ -60,7 +63,7 @@ func wantValues(t *testing.T, name string, got []float64, want ...float64) {
 }
 
 func TestVectorsAreJoined(t *testing.T) {
-	p := open(t, "pair", `{"k": 2}`, 0, newStandIn(t).URL+"/")
+	p := open(t, "pair", `{"k": 2.0}`, 0, newStandIn(t).URL+"/")
 	e := must(p.Open(&framework.Observations{Data: []float64{5, 2, 4}, SD: []float64{1, 1, 0.5}}))
 	// At x, G = (6, 4, 4) and J has the rows (6, 0, 2), (0, 4, 0), (1, 0, 1).
 	x, dst, ones := []float64{1, 2, 3}, [][]float64{make([]float64, 3)}, [][]float64{{1, 1, 1}}
@@ -159,7 +162,8 @@ func TestAPoolGivesEachServerOneCallAtATime(t *testing.T) {
 
 func TestOpenNamesWhatIsWrong(t *testing.T) {
 	good, gone := newStandIn(t).URL, newStandIn(t)
-	future, bare := newStandIn(t, func(s *standIn) { s.version = "2.0" }).URL, newStandIn(t, func(s *standIn) { s.derivatives = false }).URL
+	future := newStandIn(t, func(s *standIn) { s.version = "2.0" }).URL
+	bare := newStandIn(t, func(s *standIn) { s.derivatives = false }).URL
 	gone.Close()
 	for _, c := range []struct {
 		urls               []string
@@ -172,10 +176,39 @@ func TestOpenNamesWhatIsWrong(t *testing.T) {
 		{[]string{good}, "density", `{"n": -1}`, "sizes [-1]"},
 		{[]string{future}, "pair", "", "version 2"},
 		{[]string{good, bare}, "pair", "", "but that of " + good},
-		{[]string{good, gone.URL}, "pair", "", gone.URL + ": it cannot be reached"},
+		{[]string{gone.URL, gone.URL + "/"}, "pair", "", gone.URL + ": it cannot be reached"},
 	} {
 		_, err := Open(c.urls, c.name, json.RawMessage(c.config), 0)
 		wantError(t, err, "fatal", c.want)
+	}
+}
+
+func TestFloatsAreSentAsFloats(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		whole := float64(rapid.Int64().Draw(t, "whole"))
+		sent := floats{rapid.Float64().Draw(t, "any"), whole, math.Copysign(0, -1)}
+		var read []float
+		must(0, json.Unmarshal(must(json.Marshal(sent)), &read))
+		for i := range sent {
+			if math.Float64bits(sent[i]) != math.Float64bits(float64(read[i])) {
+				t.Fatalf("%v arrived as %v", sent, read)
+			}
+		}
+	})
+	for _, value := range []float64{math.NaN(), math.Inf(1), math.Inf(-1)} {
+		if text, err := json.Marshal(floats{value}); err == nil {
+			t.Errorf("%s would be sent", text)
+		}
+	}
+}
+
+func TestEachCallHasAFreshConnection(t *testing.T) {
+	s := newStandIn(t)
+	e := must(open(t, "pair", "", 0, s.URL).Open(nil))
+	before := s.connections.Load()
+	must(0, errors.Join(at(e, 1), at(e, 2), at(e, 3)))
+	if made := s.connections.Load() - before; made != 3 {
+		t.Errorf("three calls made %d connections", made)
 	}
 }
 
