@@ -30,6 +30,10 @@ type Session struct {
 	Store    Store    // optional
 	Progress Progress // optional
 	Recorder Recorder // optional
+	// Dispatcher, if set, runs the batches of a solve within a budget, in place of the model's own evaluators.
+	Dispatcher Dispatcher
+	// Budget, if positive, raises the budget of every solve that has one to at least this many calls.
+	Budget int
 	// Draws, if positive, extends every run to at least this many draws in each chain.
 	Draws int
 	// If Parts is positive, the first run has only the chains whose number, counted from 0, leaves the remainder Part,
@@ -69,6 +73,17 @@ type Task interface {
 	Set(done int, note string)
 	Finish()
 }
+
+// Dispatcher runs batches of a model elsewhere, such as on a cluster. No result depends on it.
+type Dispatcher interface {
+	// Forward runs the model of the named posterior at points in the user's variables. As each ends, in any order and
+	// from any goroutine, it calls done with all the model's outputs, or else with the point's [framework.Failure].
+	// It stops at an error from done, and returns it.
+	Forward(ctx context.Context, posterior string, points [][]float64, done Finished) error
+}
+
+// Finished takes the outcome of the model's run at point number i of a batch.
+type Finished = func(i int, outputs []float64, err error) error
 
 // Result is a [*Posterior], [*Mode], [*Subspace], [*Run] or [*Estimate].
 type Result interface {
