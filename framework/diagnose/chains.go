@@ -7,12 +7,10 @@
 package diagnose
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat/distuv"
 )
 
 // minDraws leaves each half of a chain enough lags to test one pair of autocorrelations beyond the first.
@@ -57,33 +55,6 @@ func transform(chains [][]float64, f func(float64) float64) [][]float64 {
 		all[i] = f(v)
 	}
 	return slices.Collect(slices.Chunk(all, len(chains[0])))
-}
-
-// rankNormalise replaces each draw by the normal score of its rank among all draws. Ties share their mean rank.
-func rankNormalise(chains [][]float64) [][]float64 {
-	type draw struct {
-		value float64
-		at    int
-	}
-	scores := slices.Concat(chains...)
-	order := make([]draw, len(scores))
-	for i, v := range scores {
-		order[i] = draw{v, i}
-	}
-	slices.SortFunc(order, func(a, b draw) int { return cmp.Compare(a.value, b.value) })
-	for first := 0; first < len(order); {
-		end := first + 1
-		for end < len(order) && order[end].value == order[first].value {
-			end++
-		}
-		rank := float64(first+1+end) / 2
-		score := distuv.UnitNormal.Quantile((rank - 3.0/8) / (float64(len(order)) + 1.0/4))
-		for _, d := range order[first:end] {
-			scores[d.at] = score
-		}
-		first = end
-	}
-	return slices.Collect(slices.Chunk(scores, len(chains[0])))
 }
 
 func sortedDraws(chains [][]float64) []float64 {

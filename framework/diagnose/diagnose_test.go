@@ -163,7 +163,8 @@ func TestOneBadChainShows(t *testing.T) {
 
 func TestBulkESSIgnoresMonotoneMaps(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		chains := ar1(rapid.Uint64().Draw(t, "seed"), rapid.IntRange(1, 4).Draw(t, "chains"), rapid.IntRange(minDraws, 99).Draw(t, "draws"), 0.5)
+		count, draws := rapid.IntRange(1, 4).Draw(t, "chains"), rapid.IntRange(minDraws, 99).Draw(t, "draws")
+		chains := ar1(rapid.Uint64().Draw(t, "seed"), count, draws, 0.5)
 		if a, b := BulkESS(chains), BulkESS(transform(chains, math.Exp)); a != b {
 			t.Fatalf("%g became %g", a, b)
 		}

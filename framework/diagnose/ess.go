@@ -1,35 +1,12 @@
 package diagnose
 
-import (
-	"math"
-	"slices"
-)
+import "math"
 
 // BulkESS is the effective sample size of the rank-normalised draws. It is NaN if any chain never moved.
-func BulkESS(chains [][]float64) float64 {
-	if !usable(chains, minDraws) || slices.ContainsFunc(chains, stuck) {
-		return math.NaN()
-	}
-	return effectiveSize(rankNormalise(split(chains)))
-}
+func BulkESS(chains [][]float64) float64 { return new(Judge).Mixing(chains).BulkESS }
 
 // TailESS is the smaller effective sample size of the 5% and 95% quantiles. It is NaN if any chain never moved.
-func TailESS(chains [][]float64) float64 {
-	if !usable(chains, minDraws) || slices.ContainsFunc(chains, stuck) {
-		return math.NaN()
-	}
-	sorted := sortedDraws(chains)
-	at := func(p float64) float64 {
-		q := quantile(sorted, p)
-		return effectiveSize(split(transform(chains, func(v float64) float64 {
-			if v <= q {
-				return 1
-			}
-			return 0
-		})))
-	}
-	return min(at(0.05), at(0.95))
-}
+func TailESS(chains [][]float64) float64 { return new(Judge).Mixing(chains).TailESS }
 
 // MeanESS is the number of independent draws that would estimate the mean as well. Some chains may be constant, as
 // happens for the indicator of a rare event.
@@ -77,7 +54,8 @@ func effectiveSize(chains [][]float64) float64 {
 
 	tau, bound := -1.0, math.Inf(1)
 	even, odd := 1.0, rho(1)
-	for lag := 0; lag < a.n-5 && even+odd > 0; {
+	const noisyLags = 5 // the last rest on too few products
+	for lag := 0; lag < a.n-noisyLags && even+odd > 0; {
 		bound = min(bound, even+odd)
 		tau += 2 * bound
 		lag += 2
@@ -87,5 +65,6 @@ func effectiveSize(chains [][]float64) float64 {
 		tau += even
 	}
 	draws := float64(len(a.centred))
+	// Antithetic chains can make τ tiny by chance, so the size is capped at draws·log₁₀(draws).
 	return draws / max(tau, 1/math.Log10(draws))
 }

@@ -8,9 +8,17 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
+// MaxParetoK is the shape of a tail from which its mean rests on draws too rare for any run to have seen.
+const MaxParetoK = 0.7
+
 const (
 	minTail = 5    // fewest weights that a Pareto tail is fitted to
 	flat    = 1e-6 // weights within this fraction of each other count as equal
+	// A few weights that stand out from equal ones have no tail to fit, and do no harm if the rest reach this.
+	harmlessCutoff = 0.5
+	// The fitted shape is drawn towards priorShape with the weight of priorCount values.
+	priorShape = 0.5
+	priorCount = 10
 )
 
 // ParetoSmooth turns log importance weights into weights that sum to 1, with the largest replaced by the quantiles of
@@ -41,7 +49,7 @@ func ParetoSmooth(logWeights []float64) (weights []float64, k float64) {
 // smoothTail smooths weights, whose largest is 1, in place.
 func smoothTail(weights []float64) (k float64) {
 	n := len(weights)
-	size := int(math.Ceil(min(float64(n)/5, 3*math.Sqrt(float64(n)))))
+	size := int(math.Ceil(min(float64(n)/5, 3*math.Sqrt(float64(n))))) // the tail, as Vehtari et al. choose it
 	if size < minTail {
 		if n > 1 && slices.Min(weights) > 1-flat {
 			return 0
@@ -60,7 +68,7 @@ func smoothTail(weights []float64) (k float64) {
 	}
 	slices.SortStableFunc(tail, func(a, b int) int { return cmp.Compare(weights[a], weights[b]) })
 	if len(tail) < minTail {
-		if cutoff > 0.5 { // a few weights stand out from equal ones, but by too little to matter
+		if cutoff > harmlessCutoff {
 			return 0
 		}
 		return math.Inf(1)
@@ -95,6 +103,7 @@ func fitPareto(sorted []float64) (k, scale float64) {
 		}
 		return sum / n
 	}
+	// The grid's size and spacing are those of the two papers.
 	grid := make([]float64, 30+int(math.Sqrt(n)))
 	profile := make([]float64, len(grid))
 	quartile := sorted[int(n/4+0.5)-1]
@@ -112,7 +121,7 @@ func fitPareto(sorted []float64) (k, scale float64) {
 		theta += grid[j] * math.Exp(profile[j]-total)
 	}
 	k = shape(theta)
-	return (n*k + 5) / (n + 10), -k / theta // k is drawn towards 0.5 with the weight of ten values
+	return (n*k + priorCount*priorShape) / (n + priorCount), -k / theta
 }
 
 // nthLargest sorts only the values that could still be among the n largest.

@@ -8,18 +8,7 @@ import (
 
 // RHat is the rank-normalised split R-hat: the larger of its values for the draws, which compares the chains'
 // locations, and for their distances from the median, which compares their spreads. Converged chains give under 1.01.
-func RHat(chains [][]float64) float64 {
-	if !usable(chains, minDraws) {
-		return math.NaN()
-	}
-	median := quantile(sortedDraws(chains), 0.5)
-	folded := transform(chains, func(v float64) float64 { return math.Abs(v - median) })
-	bulk := scaleReduction(rankNormalise(split(chains)))
-	if !usable(folded, minDraws) { // two values, equally far from the median
-		return bulk
-	}
-	return max(bulk, scaleReduction(rankNormalise(split(folded))))
-}
+func RHat(chains [][]float64) float64 { return new(Judge).Mixing(chains).RHat }
 
 // scaleReduction is √((n−1)/n + B/W), with B the variance of the chains' means and W the mean of their variances.
 func scaleReduction(chains [][]float64) float64 {
