@@ -32,6 +32,8 @@ type SamplerDescription struct {
 	Acceptance float64 // the rate that tuning aims at
 	Warmup     int     // steps that usually suffice to tune it
 	Draws      int     // steps of one chain that usually give a few hundred effective draws
+	// Independent marks draws that come straight from the space's Gaussian. No kernel runs, and no model is called.
+	Independent bool
 }
 
 // State is the position of a chain, with what is known there.

@@ -26,7 +26,8 @@ func calibration(t *testing.T, claimedNoise float64) float64 {
 		rng, truth := chain.NewSeed(2).Stream(trial), make([]float64, 4)
 		linalg.FillNormal(truth, rng)
 		linalg.Axpy(truth, 1, mean)
-		obs, misfit := &framework.Observations{Data: make([]float64, 3), SD: []float64{claimedNoise, claimedNoise, claimedNoise}}, 0.0
+		obs := &framework.Observations{Data: make([]float64, 3), SD: []float64{claimedNoise, claimedNoise, claimedNoise}}
+		misfit := 0.0
 		_ = model.Forward(obs.Data, truth)
 		for i := range obs.Data {
 			e := noise * rng.NormFloat64()
@@ -35,7 +36,8 @@ func calibration(t *testing.T, claimedNoise float64) float64 {
 		}
 		post := toy.Posterior(t, model, p, obs, 1)
 		space := lis.Local(toy.Laplace(t, post, 1)).Full(p) // the threshold leaves informed directions in the complement
-		c := toy.Must(chain.Run(t.Context(), post, space, hmc.New(), chain.Settings{Chains: 1, Warmup: 200, Draws: kept * thinning, Seed: chain.NewSeed(uint64(trial))}))[0]
+		settings := chain.Settings{Chains: 1, Warmup: 200, Draws: kept * thinning, Seed: chain.NewSeed(uint64(trial))}
+		c := toy.Must(chain.Run(t.Context(), post, space, hmc.New(), settings))[0]
 		for k, value := range append(truth, misfit) {
 			rank := 0
 			for draw := 0; draw < c.Draws; draw += thinning {

@@ -51,7 +51,8 @@ var targets = []target{
 }
 
 func (c target) posterior(t testing.TB) *posterior.Posterior {
-	return toy.Posterior(t, c.model, toy.Must(prior.Diagonal(priorMean, []float64{1, 1, 1})), &framework.Observations{Data: c.data, SD: c.sd}, 2)
+	obs := &framework.Observations{Data: c.data, SD: c.sd}
+	return toy.Posterior(t, c.model, toy.Must(prior.Diagonal(priorMean, []float64{1, 1, 1})), obs, 2)
 }
 
 // subspace has the first rank coordinates, and a poor guess at their spread, which warm-up must mend.
@@ -87,10 +88,15 @@ func (c target) moments(seen int) (mean, sd [3]float64) {
 }
 
 // departure samples, and gives the largest error of a mean or an sd, in Monte Carlo standard errors.
-func departure(t *testing.T, post *posterior.Posterior, space chain.Space, sampler framework.Sampler, marginal int, mean, sd [3]float64) float64 {
+func departure(
+	t *testing.T, post *posterior.Posterior, space chain.Space, sampler framework.Sampler, marginal int,
+	mean, sd [3]float64,
+) float64 {
 	t.Helper()
 	usual, seed := sampler.Describe(), chain.NewSeed(1).For(t.Name())
-	chains, err := chain.Run(t.Context(), post, space, sampler, chain.Settings{Chains: 4, Warmup: usual.Warmup, Draws: max(5000, usual.Draws), Marginal: marginal, Seed: seed})
+	draws := max(5000, usual.Draws)
+	settings := chain.Settings{Chains: 4, Warmup: usual.Warmup, Draws: draws, Marginal: marginal, Seed: seed}
+	chains, err := chain.Run(t.Context(), post, space, sampler, settings)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -104,7 +110,8 @@ func departure(t *testing.T, post *posterior.Posterior, space chain.Space, sampl
 			t.Errorf("unknown %d has a Monte Carlo error of %.3f sd, which is too large to test anything", k+1, e.MCSE[k]/sd[k])
 		}
 		const quadrature = 1e-4
-		worst = max(worst, math.Abs(e.Mean[k]-mean[k])/(e.MCSE[k]+quadrature), math.Abs(e.SD[k]-sd[k])/(e.SDMCSE[k]+quadrature))
+		worst = max(worst, math.Abs(e.Mean[k]-mean[k])/(e.MCSE[k]+quadrature))
+		worst = max(worst, math.Abs(e.SD[k]-sd[k])/(e.SDMCSE[k]+quadrature))
 	}
 	return worst
 }
@@ -187,8 +194,9 @@ func TestTheSuiteCatchesBrokenKernels(t *testing.T) {
 	c := targets[0]
 	post := c.posterior(t)
 	mean, sd := c.moments(2)
-	broken := []framework.Sampler{adapt.StepSizeOnly(framework.SamplerDescription{Name: "unadjusted", Gradient: true, StepSize: 1, Draws: 20000},
-		func(target framework.Target) framework.Kernel { return unadjusted{target} })}
+	description := framework.SamplerDescription{Name: "unadjusted", Gradient: true, StepSize: 1, Draws: 20000}
+	newUnadjusted := func(target framework.Target) framework.Kernel { return unadjusted{target} }
+	broken := []framework.Sampler{adapt.StepSizeOnly(description, newUnadjusted)}
 	for _, sampler := range markov {
 		broken = append(broken, adapt.Windowed(sampler.Describe(), func(target framework.Target) framework.Kernel {
 			return sampler.NewKernel(tempered{target})

@@ -2,16 +2,16 @@
 package chain
 
 import (
-	"errors"
-	"fmt"
-	"math"
-
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/posterior"
 )
 
-// Chain is one Markov chain with the draws it has kept.
+// Chain is one Markov chain, or one stream of independent draws, with the draws it has kept.
 type Chain struct {
+	Format      int       // of the checkpoint that it was read from
+	Space       []float64 // tells the space of the draws from others; nil if that is not known
+	Independent bool      // the draws come from the space's Gaussian, and have no state, tuning or misfit
+
 	Steps  int // made so far, warm-up included
 	Draws  int
 	Rank   int // coordinates in each draw
@@ -27,6 +27,7 @@ type Chain struct {
 
 	adapter framework.Adapter
 	pages   [][]float64 // records of pageDraws draws each, so that growing never copies
+	stored  manifest    // what the latest checkpoint holds in segments
 }
 
 // Effort is what a phase of a chain cost.
@@ -39,7 +40,7 @@ type Effort struct {
 // A draw's record holds its coordinates, its misfit and its acceptance probability.
 const (
 	pageDraws  = 256
-	statistics = 2
+	statistics = 2 // values in a record beside the coordinates
 )
 
 func (c *Chain) record(draw int) []float64 {
@@ -68,64 +69,6 @@ func (c *Chain) keep(misfit float64, transition framework.Transition) []float64 
 	record[c.Rank], record[c.Rank+1] = misfit, transition.Acceptance
 	c.Draws++
 	return record[:c.Rank]
-}
-
-func checkpointName(index int) string { return fmt.Sprintf("chain-%d", index+1) }
-
-// save writes the large arrays as parts of their own, so that it needs little memory.
-func (c *Chain) save(to Checkpoints, index int) (err error) {
-	if c.Adapter, err = c.adapter.MarshalBinary(); err != nil {
-		return err
-	}
-	parts := []any{c}
-	for _, page := range c.pages {
-		parts = append(parts, page)
-	}
-	if c.Fields != nil {
-		for _, field := range c.Fields.kept {
-			parts = append(parts, field)
-		}
-	}
-	return to.Save(checkpointName(index), parts...)
-}
-
-// Load reads chain number index, counted from 0, from its checkpoint. It returns nil if there is none.
-func Load(from Checkpoints, index int) (*Chain, error) {
-	var c *Chain
-	found, err := from.Load(checkpointName(index), func(next func(any) error) (err error) {
-		c = new(Chain)
-		if err := next(c); err != nil {
-			return err
-		}
-		if c.Draws < 0 || c.Rank < 0 || c.Rank > math.MaxInt32 || c.Fields != nil && c.Fields.Stride < 1 {
-			return errors.New("the chain's sizes are impossible")
-		}
-		if c.pages, err = readArrays(next, ceilDiv(c.Draws, pageDraws), pageDraws*(c.Rank+statistics)); err != nil {
-			return err
-		}
-		if c.Fields != nil {
-			c.Fields.kept, err = readArrays(next, ceilDiv(c.Draws, c.Fields.Stride), len(c.Fields.Moments.Shift))
-		}
-		return err
-	})
-	if !found || err != nil {
-		return nil, err
-	}
-	return c, nil
-}
-
-func readArrays(next func(any) error, count, length int) (arrays [][]float64, err error) {
-	for range count {
-		var array []float64
-		if err := next(&array); err != nil {
-			return nil, err
-		}
-		if len(array) != length {
-			return nil, fmt.Errorf("an array has %d values, not %d", len(array), length)
-		}
-		arrays = append(arrays, array)
-	}
-	return arrays, nil
 }
 
 func ceilDiv(a, b int) int { return (a + b - 1) / b }

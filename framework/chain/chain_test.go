@@ -52,7 +52,8 @@ func (m *inMemory) Load(name string, read func(func(any) error) error) (bool, er
 // problem calls hook at every evaluation of an output.
 func problem(t *testing.T, jobs int, hook func()) (*posterior.Posterior, *lis.Subspace) {
 	model := toy.Map{A: [][]float64{{1, 0.2, 0}, {0, 1, 0.3}}, Link: toy.Exp}
-	p, obs := toy.Must(prior.Diagonal([]float64{0, 0, 0}, []float64{1, 1, 1})), &framework.Observations{Data: []float64{1, 2}, SD: []float64{0.3, 0.5}}
+	p := toy.Must(prior.Diagonal([]float64{0, 0, 0}, []float64{1, 1, 1}))
+	obs := &framework.Observations{Data: []float64{1, 2}, SD: []float64{0.3, 0.5}}
 	sub := lis.Local(toy.Laplace(t, toy.Posterior(t, model, p, obs, 1), 0.1))
 	model.Link = func(s float64) (float64, float64) { hook(); return toy.Exp(s) }
 	return toy.Posterior(t, model, p, obs, jobs), sub
@@ -130,7 +131,8 @@ func (stuck) Step(*framework.State, *framework.Tuning, *rand.Rand) (framework.Tr
 
 func TestStuckChainsHaveNotConverged(t *testing.T) {
 	post, sub := problem(t, 1, func() {})
-	chains := toy.Must(chain.Run(t.Context(), post, sub.Reduced(post.Prior()), stuck{am.New()}, chain.Settings{Chains: 4, Warmup: 100, Draws: 1000}))
+	settings := chain.Settings{Chains: 4, Warmup: 100, Draws: 1000}
+	chains := toy.Must(chain.Run(t.Context(), post, sub.Reduced(post.Prior()), stuck{am.New()}, settings))
 	if d := chains.Diagnose(); d.Converged() || !math.IsNaN(d.MinBulkESS) {
 		t.Fatalf("%+v", d)
 	}

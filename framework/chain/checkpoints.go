@@ -2,6 +2,8 @@ package chain
 
 // Checkpoints is where long work saves its state, as a sequence of gob-encodable parts under a name. The names of
 // the saved structs' fields are part of the stored format. Different names may be used concurrently.
+//
+// If the store also has a method Remove(name string) error, chains append their draws to it and do not rewrite them.
 type Checkpoints interface {
 	// Due reports whether it is time to save again.
 	Due(name string) bool

@@ -46,6 +46,7 @@ type Batch struct {
 	Sum, Squares []float64
 }
 
+// maxBatches leaves a chain 16 to 32 batches: enough to see their scatter, and long enough to be nearly independent.
 const maxBatches = 32
 
 // Add adds a draw x. If variance is not nil, x and variance are the conditional moments given the draw.

@@ -1,7 +1,9 @@
 package chain
 
 import (
+	"errors"
 	"math"
+	"slices"
 
 	"github.com/lisrun/lisrun/framework/internal/mcse"
 	"github.com/lisrun/lisrun/framework/linalg"
@@ -13,21 +15,45 @@ type Field struct {
 	Mean, SD, MCSE, SDMCSE []float64
 }
 
+// NewField returns a field of n components, which are NaN until they are set.
+func NewField(n int) Field {
+	unknown := func() []float64 { return slices.Repeat([]float64{math.NaN()}, n) }
+	return Field{unknown(), unknown(), unknown(), unknown()}
+}
+
 // Pool pools the moments of chains of equal length. With weights the mean is a ratio, and its error is that of the
-// ratio's linearisation.
+// ratio's linearisation. Chains that cannot be pooled give NaN.
 func Pool(chains []*Moments) Field {
-	block, count := linalg.NewBlock(4, len(chains[0].Shift)), len(chains[0].Batches)
-	field := Field{block[0], block[1], block[2], block[3]}
+	field, _ := PoolWith(chains, mcse.Batches, func(int, int) error { return nil })
+	return field
+}
+
+// PoolWith is [Pool] with any rule for the error of a mean, given its centred batch means by chain. Before each
+// component it calls proceed, whose error stops it.
+func PoolWith(chains []*Moments, errorOf func([][]float64) float64, proceed func(done, n int) error) (Field, error) {
+	if len(chains) == 0 || slices.Contains(chains, nil) {
+		return Field{}, errors.New("there are no moments to pool")
+	}
+	n, count := len(chains[0].Shift), len(chains[0].Batches)
+	field := NewField(n)
 	total := 0.0
 	for _, m := range chains {
+		if len(m.Shift) != n || len(m.Batches) != count || m.Size != chains[0].Size {
+			return field, errors.New("chains of different lengths cannot be pooled")
+		}
 		for _, batch := range m.Batches {
 			total += batch.Weight
 		}
 	}
 	perBatch := total / float64(len(chains)*count)
+	// Each batch's departure from the pooled mean, and from the pooled variance.
 	first, second := linalg.NewBlock(len(chains), count), linalg.NewBlock(len(chains), count)
-	for i := range field.Mean {
-		base, offset, variance := chains[0].Shift[i], 0.0, 0.0
+	for i := range n {
+		if err := proceed(i, n); err != nil {
+			return field, err
+		}
+		base := chains[0].Shift[i]
+		offset, variance := 0.0, 0.0 // the mean is base + offset
 		for _, m := range chains {
 			for _, batch := range m.Batches {
 				offset += (batch.Sum[i] + batch.Weight*(m.Shift[i]-base)) / total
@@ -46,19 +72,26 @@ func Pool(chains []*Moments) Field {
 				second[c][b] = (second[c][b] - batch.Weight*variance) / perBatch
 			}
 		}
-		field.Mean[i], field.SD[i] = base+offset, math.Sqrt(max(variance, 0))
-		field.MCSE[i], field.SDMCSE[i] = mcse.Batches(first), mcse.Root(mcse.Batches(second), field.SD[i])
+		field.Mean[i] = base + offset
+		field.SD[i] = math.Sqrt(max(variance, 0))
+		field.MCSE[i] = errorOf(first)
+		field.SDMCSE[i] = mcse.Root(errorOf(second), field.SD[i])
 	}
-	return field
+	return field, nil
 }
 
-// Field pools all whole draws. The chains must keep those, and be of one length.
-func (cs Chains) Field() Field {
-	moments := make([]*Moments, len(cs))
-	for i, c := range cs {
-		moments[i] = &c.Fields.Moments
+// Field pools all whole draws. It is empty if the chains keep none, and NaN if their batches do not match.
+func (cs Chains) Field() Field { return Pool(cs.Moments()) }
+
+// Moments are those of each chain's whole draws, or nil unless all keep them.
+func (cs Chains) Moments() (moments []*Moments) {
+	for _, c := range cs {
+		if c.Fields == nil {
+			return nil
+		}
+		moments = append(moments, &c.Fields.Moments)
 	}
-	return Pool(moments)
+	return moments
 }
 
 // leastESS is the smallest effective sample size of a component's mean, or limit if that is smaller.

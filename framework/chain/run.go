@@ -33,10 +33,24 @@ type Settings struct {
 	Progress    func(warmup bool, done, total int) // optional
 }
 
-// discarded counts the steps before the first draw: a pseudo-marginal chain must also settle after tuning.
+// After tuning, a pseudo-marginal chain settles from the approximate posterior into the true one. It gets a share of
+// the warm-up for that, and a few steps if there is none.
+const (
+	settlingDivisor = 4
+	leastSettling   = 10
+)
+
+// By default a chain keeps keptFloats values of whole draws, 32 MB, within these limits on their number.
+const (
+	keptFloats = 4 << 20
+	leastKept  = 64
+	mostKept   = 1 << 16
+)
+
+// discarded counts the steps before the first draw.
 func (s *Settings) discarded() int {
 	if s.Marginal > 0 {
-		return s.Warmup + s.Warmup/4 + 10
+		return s.Warmup + s.Warmup/settlingDivisor + leastSettling
 	}
 	return s.Warmup
 }
@@ -66,7 +80,9 @@ type slot struct {
 
 // Run runs the chains, carrying on from their checkpoints. If it is interrupted it saves them, and returns what there
 // is together with the error.
-func Run(ctx context.Context, post *posterior.Posterior, space Space, sampler framework.Sampler, settings Settings) (Chains, error) {
+func Run(
+	ctx context.Context, post *posterior.Posterior, space Space, sampler framework.Sampler, settings Settings,
+) (Chains, error) {
 	r := &runner{post: post, space: space, sampler: sampler, settings: settings}
 	if err := r.prepare(); err != nil {
 		return nil, err
@@ -83,9 +99,11 @@ func Run(ctx context.Context, post *posterior.Posterior, space Space, sampler fr
 		if err != nil || 2*draws > settings.MaxDraws || settings.Only != nil {
 			break
 		}
-		if d := r.chains().Diagnose(); d.Converged() {
+		var d Diagnostics
+		if d, err = r.chains().DiagnoseContext(ctx); err != nil || d.Converged() {
 			break
-		} else if settings.Doubling != nil {
+		}
+		if settings.Doubling != nil {
 			settings.Doubling(2*draws, d)
 		}
 	}
@@ -101,26 +119,17 @@ func Run(ctx context.Context, post *posterior.Posterior, space Space, sampler fr
 }
 
 func (r *runner) prepare() error {
+	if err := r.check(); err != nil {
+		return err
+	}
 	s := &r.settings
-	if s.Chains < 1 || s.Draws < 1 || s.Warmup < 0 {
-		return fmt.Errorf("cannot run %d chains of %d draws after %d steps of warm-up", s.Chains, s.Draws, s.Warmup)
-	}
-	_, reduced := r.space.(Completer)
-	if s.Marginal > 0 && !reduced {
-		return errors.New("a pseudo-marginal step corrects only chains that stay in a subspace")
-	}
 	if s.Checkpoints == nil {
 		s.Checkpoints = NoCheckpoints{}
 	}
-	n := r.post.Prior().Dim()
 	if s.KeepFields == 0 {
-		s.KeepFields = min(max(4<<20/n, 64), 1<<16)
+		s.KeepFields = min(max(keptFloats/r.post.Prior().Dim(), leastKept), mostKept)
 	}
-	floats := float64(s.Draws)*float64(r.space.Rank()+statistics) + float64(pageDraws*r.space.Rank()+2*len(r.space.Anchor()))
-	if !reduced || s.Marginal > 0 {
-		floats += float64(min(s.KeepFields, s.Draws)+2*maxBatches) * float64(n)
-	}
-	if err := memory.Require(8*floats*float64(s.Chains), fmt.Sprintf("keeping %d chains of %d draws", s.Chains, s.Draws)); err != nil {
+	if err := r.requireMemory(); err != nil {
 		return err
 	}
 	for index := range s.Chains {
@@ -133,17 +142,66 @@ func (r *runner) prepare() error {
 		}
 		next := &slot{index: index, seed: s.Seed.For("chain " + strconv.Itoa(index)), chain: c, steps: -1}
 		if c != nil {
-			if c.Rank != r.space.Rank() || len(c.State.Position) != len(r.space.Anchor()) {
-				return fmt.Errorf("the checkpoint of chain %d belongs to another subspace", index+1)
-			}
-			next.steps, c.adapter = c.Steps, r.sampler.NewAdapter(s.Warmup)
-			if err := c.adapter.UnmarshalBinary(c.Adapter); err != nil {
+			if err := r.adopt(c); err != nil {
 				return fmt.Errorf("the checkpoint of chain %d: %w", index+1, err)
 			}
+			next.steps = c.Steps
 		}
 		r.slots = append(r.slots, next)
 	}
 	return nil
+}
+
+// check refuses parts that are missing, or that do not belong together.
+func (r *runner) check() error {
+	if r.post == nil || r.space == nil || r.sampler == nil {
+		return errors.New("chains need a posterior, a space and a sampler")
+	}
+	s, description := &r.settings, r.sampler.Describe()
+	_, reduced := r.space.(Completer)
+	switch {
+	case s.Chains < 1 || s.Draws < 1 || s.Warmup < 0:
+		return fmt.Errorf("cannot run %d chains of %d draws after %d steps of warm-up", s.Chains, s.Draws, s.Warmup)
+	case s.Marginal < 0 || s.KeepFields < 0:
+		return errors.New("the numbers of complement draws and of kept draws cannot be negative")
+	case s.Marginal > 0 && !reduced:
+		return errors.New("a pseudo-marginal step corrects only chains that stay in a subspace")
+	case s.Marginal > 0 && description.Independent:
+		return errors.New("a pseudo-marginal step corrects only Markov steps, and the Laplace sampler makes none")
+	}
+	return checkSpace(r.space, r.post.Prior(), description.Independent)
+}
+
+func (r *runner) requireMemory() error {
+	s, rank := &r.settings, r.space.Rank()
+	floats := (float64(s.Draws) + pageDraws) * float64(rank+statistics)
+	floats += 2 * float64(len(r.space.Anchor())) // the position and its gradient
+	if _, reduced := r.space.(Completer); !reduced || s.Marginal > 0 {
+		floats += float64(min(s.KeepFields, s.Draws)+2*maxBatches) * float64(r.post.Prior().Dim())
+	}
+	return memory.Require(8*floats*float64(s.Chains), fmt.Sprintf("keeping %d chains of %d draws", s.Chains, s.Draws))
+}
+
+// adopt readies a stored chain to go on, unless it was made in another way.
+func (r *runner) adopt(c *Chain) error {
+	s, description := &r.settings, r.sampler.Describe()
+	if c.Format == 1 { // which did not say
+		c.Independent = description.Independent
+	}
+	_, reduced := r.space.(Completer)
+	switch {
+	case !c.DrawnIn(r.space):
+		return errors.New("it belongs to another subspace")
+	case c.Independent != description.Independent || description.Gradient && len(c.State.Gradient) < len(c.State.Position):
+		return errors.New("it belongs to another sampler")
+	case c.Draws != max(0, c.Steps-s.discarded()) || reduced && (c.Fields != nil) != (s.Marginal > 0):
+		return errors.New("it has another warm-up or correction")
+	case c.Independent:
+		c.Steps = max(c.Steps, s.Warmup)
+		return nil
+	}
+	c.adapter = r.sampler.NewAdapter(s.Warmup)
+	return c.adapter.UnmarshalBinary(c.Adapter)
 }
 
 func (r *runner) chains() (started Chains) {
@@ -174,20 +232,20 @@ func (r *runner) advance(ctx context.Context, draws int) error {
 	if behind == 0 {
 		return nil
 	}
-	if r.settings.Serial {
+	if r.settings.Serial || r.sampler.Describe().Independent { // the latter would start models that it never calls
 		behind = 1
 	}
 	r.accounted = time.Now()
 	r.report(draws)
 	return r.post.Work(ctx, behind, func(worker *posterior.Worker) error {
-		w, err := r.newWalker(worker)
+		source, err := r.newSource(worker)
 		for err == nil {
 			s := r.claim(goal)
 			if s == nil {
 				break
 			}
 			began := time.Now()
-			err = w.walk(s, goal, began)
+			err = s.fill(source, goal, began)
 			if err == nil && r.settings.Checkpoints.Due(checkpointName(s.index)) {
 				err = r.save(s)
 			}
@@ -212,15 +270,30 @@ func (r *runner) claim(goal int) (last *slot) {
 	return last
 }
 
-func (w *walker) walk(s *slot, goal int, began time.Time) (err error) {
+// source makes the draws of any chain of a run, on one worker.
+type source interface {
+	start(Seed) (*Chain, error)
+	// step makes one whole step, or leaves the chain as it was.
+	step(*Chain, Seed) error
+}
+
+func (r *runner) newSource(worker *posterior.Worker) (source, error) {
+	if r.sampler.Describe().Independent {
+		return r.newDrawer(worker), nil
+	}
+	return r.newWalker(worker)
+}
+
+// fill advances the slot's chain towards the goal, for one slice of time.
+func (s *slot) fill(from source, goal int, began time.Time) (err error) {
 	if s.chain == nil {
-		if s.chain, err = w.start(s.seed); err != nil {
+		if s.chain, err = from.start(s.seed); err != nil {
 			return err
 		}
 	}
 	s.dirty = true
 	for err == nil && s.chain.Steps < goal {
-		if err = w.step(s.chain, s.seed); time.Since(began) > slice {
+		if err = from.step(s.chain, s.seed); time.Since(began) > slice {
 			break
 		}
 	}

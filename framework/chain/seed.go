@@ -20,6 +20,9 @@ func (s Seed) For(role string) Seed {
 	return Seed{binary.LittleEndian.Uint64(sum[:]), binary.LittleEndian.Uint64(sum[8:])}
 }
 
+// Signature is a number that tells the seed from others, for a checkpoint to keep.
+func (s Seed) Signature() uint64 { return mix(s.high) ^ s.low }
+
 // Stream returns stream number i.
 func (s Seed) Stream(i int) *rand.Rand {
 	source := new(rand.PCG)
@@ -29,7 +32,8 @@ func (s Seed) Stream(i int) *rand.Rand {
 
 // rewind puts source at the start of stream i.
 func (s Seed) rewind(source *rand.PCG, i int) {
-	high := mix(s.high + uint64(i)*0x9e3779b97f4a7c15)
+	const golden = 0x9e3779b97f4a7c15 // SplitMix64's increment, 2⁶⁴ over the golden ratio
+	high := mix(s.high + uint64(i)*golden)
 	source.Seed(high, mix(s.low^high))
 }
 

@@ -34,27 +34,35 @@ func StateAt(target framework.Target, position []float64, gradient bool) (state 
 	return state, err
 }
 
+// A start may exceed the anchor's misfit by startExcess, and by startExcessPerRank for each informed coordinate. Under
+// a Gaussian each of those adds at most ½ on average, so only a point far up a wall is turned down.
+const (
+	startExcess        = 20
+	startExcessPerRank = 3
+	startTries         = 30
+	startHalvings      = 8 // of the distance to the anchor; past that, chains would start as one
+)
+
 // Start draws a chain's first state. Draws from the space's Gaussian spread the chains out, so that R-hat means
 // something; one that lands far up the wall of a curved valley is pulled towards the anchor.
 func Start(space Space, target framework.Target, gradient bool, rng *rand.Rand) (framework.State, error) {
-	const tries, halvings = 30, 8
 	anchor, precisions := space.Anchor(), space.Precisions()
 	fallback, failure := StateAt(target, append([]float64{}, anchor...), gradient)
 	if failure != nil && !framework.IsFailure(failure) {
 		return fallback, failure
 	}
-	ceiling := fallback.Misfit + 20 + 3*float64(len(precisions))
+	ceiling := fallback.Misfit + startExcess + startExcessPerRank*float64(len(precisions))
 	if failure != nil {
 		ceiling = math.Inf(1)
 	}
-	for try := range tries {
+	for try := range startTries {
 		position := make([]float64, len(anchor))
 		linalg.FillNormal(position, rng)
 		for k, precision := range precisions {
 			position[k] = anchor[k] + position[k]/math.Sqrt(precision)
 		}
 		if failure == nil {
-			pull := math.Ldexp(1, -min(try, halvings))
+			pull := math.Ldexp(1, -min(try, startHalvings))
 			linalg.Sum(position, pull, position, 1-pull, anchor)
 		}
 		state, err := StateAt(target, position, gradient)
@@ -64,7 +72,7 @@ func Start(space Space, target framework.Target, gradient bool, rng *rand.Rand) 
 	}
 	if failure != nil {
 		return fallback, fmt.Errorf("%w: a chain found no start, at the mode or at %d points around it: %s",
-			posterior.ErrAlwaysFails, tries, failure.Error())
+			posterior.ErrAlwaysFails, startTries, failure.Error())
 	}
 	return fallback, nil
 }

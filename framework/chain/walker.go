@@ -8,7 +8,7 @@ import (
 	"github.com/lisrun/lisrun/framework/posterior"
 )
 
-// walker advances any chain of a run on one worker.
+// walker is the source of Markov steps.
 type walker struct {
 	run    *runner
 	worker *posterior.Worker
@@ -43,8 +43,10 @@ func (w *walker) start(seed Seed) (*Chain, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Chain{Rank: r.space.Rank(), State: state, Tuning: FirstTuning(r.space, description.StepSize)}
-	c.adapter, c.Warmup.Cost = r.sampler.NewAdapter(r.settings.Warmup), w.worker.TakeCost()
+	c := &Chain{Rank: r.space.Rank(), Space: signature(r.space), State: state}
+	c.Tuning = FirstTuning(r.space, description.StepSize)
+	c.adapter = r.sampler.NewAdapter(r.settings.Warmup)
+	c.Warmup.Cost = w.worker.TakeCost()
 	if _, whole := w.target.(Locator); whole || r.settings.Marginal > 0 {
 		c.Fields = &Fields{Stride: 1, Limit: r.settings.KeepFields}
 	}
@@ -58,7 +60,6 @@ func (w *walker) move(state *framework.State, tuning *framework.Tuning, rng *ran
 	return w.kernel.Step(state, tuning, rng)
 }
 
-// step makes one whole step, or leaves the chain as it was.
 func (w *walker) step(c *Chain, seed Seed) (err error) {
 	settings := &w.run.settings
 	if err := w.worker.Err(); err != nil {

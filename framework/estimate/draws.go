@@ -4,23 +4,22 @@ import (
 	"context"
 
 	"github.com/lisrun/lisrun/framework/chain"
-	"github.com/lisrun/lisrun/framework/linalg"
 )
 
 const (
 	workBudget = 2e7 // values computed for one field-valued estimate, past which draws are thinned
-	leastDraws = 100 // in a chain, however large the field
+	leastDraws = 100 // in a group, however large the field
 )
 
 // stride thins the draws so that an estimate with the given work for each draw stays within the budget. The Monte
 // Carlo errors are those of the draws used.
 func (e *Estimate) stride(work int) int {
-	return e.strideFor(max(leastDraws, workBudget/(work*len(e.run.Chains))))
+	return e.strideFor(max(leastDraws, workBudget/(work*e.sample.groups)))
 }
 
-func (e *Estimate) strideFor(draws int) int { return (e.run.Chains.Draws() + draws - 1) / draws }
+func (e *Estimate) strideFor(draws int) int { return ceilDiv(e.sample.draws, draws) }
 
-// Draws are whole draws of the unknown in the user's variables, Count from each chain.
+// Draws are whole draws of the unknown in the user's variables, Count from each chain or group.
 type Draws struct {
 	Count   int
 	Stride  int         // they are draws number 0, Stride, 2·Stride …
@@ -29,94 +28,92 @@ type Draws struct {
 	Get func(x []float64, chain, index, repeat int)
 }
 
-// Draws thins the run to at most limit whole draws in each chain. The seed is for the complements.
+// Draws thins the run to at most limit whole draws in each chain. The seed is for the complements. There are none if
+// the run's parts do not belong together; [Run.Check] says why.
 func (r *Run) Draws(limit int, seed chain.Seed) Draws {
-	e := Estimate{run: r, estimator: Plain, seed: seed}
+	s, err := r.read()
+	if err != nil || s.draws == 0 || limit < 1 {
+		return Draws{Stride: 1}
+	}
+	e := Estimate{run: r, estimator: Plain, seed: seed, sample: s, reduced: r.Reduced}
 	return e.draws(e.strideFor(limit))
 }
 
 func (e *Estimate) draws(stride int) Draws {
-	r := e.run
-	if r.Reduced == nil {
-		kept := r.Chains[0].Fields.Stride
-		stride = (stride + kept - 1) / kept * kept
-		return Draws{Count: (r.Chains.Draws() + stride - 1) / stride, Stride: stride, Get: func(x []float64, c, index, _ int) {
-			copy(x, r.Chains[c].Fields.Kept()[index*stride/kept])
-		}}
+	if e.reduced == nil {
+		return e.sample.wholeDraws(stride)
 	}
-	d := Draws{Count: (r.Chains.Draws() + stride - 1) / stride, Stride: stride}
-	seed, completion := e.seed, r.Reduced.Completion()
+	d := Draws{Count: ceilDiv(e.sample.draws, stride), Stride: stride}
+	seed, completion := e.seed, e.reduced.Completion()
 	if e.estimator == Importance {
-		seed, d.Weights = r.Weights.seed, r.Weights.smoothed(stride)
+		seed, d.Weights = e.run.Weights.seed, e.run.Weights.smoothed(stride)
 	}
-	d.Get = func(x []float64, c, index, repeat int) {
-		completion.Draw(x, r.Chains[c].Coordinates(index*stride), complementStream(seed, c, index*stride, repeat))
-		r.Posterior.Transform(x)
+	d.Get = func(x []float64, group, index, repeat int) {
+		draw := index * stride
+		completion.Draw(x, e.sample.Coordinates[group][draw], complementStream(seed, group, draw, repeat))
+		e.run.Posterior.Transform(x)
 	}
 	return d
 }
 
-func (d *Draws) weight(c, index int) float64 {
+// wholeDraws widens the stride to a multiple of that of the draws kept. Weighted draws are not thinned: they are all
+// in memory, and a few may carry most of the weight.
+func (s *sample) wholeDraws(stride int) Draws {
+	var weights [][]float64
+	if s.Weights != nil {
+		stride, weights = 1, withMeanOne(s.Weights)
+	}
+	skip := ceilDiv(stride, s.stride)
+	stride = skip * s.stride
+	get := func(x []float64, group, index, _ int) { copy(x, s.Whole[group][index*skip]) }
+	return Draws{Count: ceilDiv(s.draws, stride), Stride: stride, Weights: weights, Get: get}
+}
+
+func (d *Draws) weight(group, index int) float64 {
 	if d.Weights == nil {
 		return 1
 	}
-	return d.Weights[c][index]
+	return d.Weights[group][index]
 }
 
-func (e *Estimate) averageCompletedDraws(ctx context.Context) error {
-	draws, x := e.draws(1), make([]float64, len(e.run.Reduced.Origin))
-	moments := make([]*chain.Moments, len(e.run.Chains))
-	for c := range moments {
-		moments[c] = new(chain.Moments)
-		for index := range draws.Count {
-			if ctx.Err() != nil {
-				return context.Cause(ctx)
-			}
-			draws.Get(x, c, index, 0)
-			moments[c].Add(x, nil, draws.weight(c, index))
+// each visits count draws in every group, for as long as the context lasts.
+func (e *Estimate) each(ctx context.Context, count int, visit func(group, index int) error) error {
+	total := e.sample.groups * count
+	for done := range total {
+		if err := e.proceed(ctx, done, total); err != nil {
+			return err
+		}
+		if err := visit(done/count, done%count); err != nil {
+			return err
 		}
 	}
-	e.Field = chain.Pool(moments)
 	return nil
 }
 
-// Covariance applies the posterior covariance to v, and gives the Monte Carlo error of each component. The
-// Rao-Blackwellized form is Γ_pr·v + Φ(Γ̃ − I)Φᵀv.
-func (e *Estimate) Covariance(v []float64) (product, mcse []float64) {
-	n := len(v)
-	if !e.closedForm() {
-		draws, x := e.draws(e.stride(n)), make([]float64, n)
-		moments := make([]*chain.Moments, len(e.run.Chains))
-		for c := range moments {
-			moments[c] = new(chain.Moments)
-			for index := range draws.Count {
-				draws.Get(x, c, index, 0)
-				linalg.Axpy(x, -1, e.Mean)
-				linalg.Sum(x, linalg.Dot(x, v), x, 0, x)
-				moments[c].Add(x, nil, draws.weight(c, index))
-			}
-		}
-		field := chain.Pool(moments)
-		return field.Mean, field.MCSE
+func (e *Estimate) newMoments() []*chain.Moments {
+	moments := make([]*chain.Moments, e.sample.groups)
+	for group := range moments {
+		moments[group] = new(chain.Moments)
 	}
-	reduced, m := e.run.Reduced, momentsOf(e.run.Chains)
-	rank := reduced.Rank()
-	product, mcse = make([]float64, n), make([]float64, n)
-	projected, image := make([]float64, rank), make([]float64, rank)
-	linalg.Dots(projected, reduced.Phi, v)
-	linalg.Dots(image, m.covariance, projected)
-	reduced.ComplementCovariance(product, v)
-	linalg.AddCombination(product, image, reduced.Phi)
+	return moments
+}
 
-	departures, work := linalg.NewBlock(len(m.covariances), rank), make([]float64, len(m.covariances))
-	for b, batch := range m.covariances {
-		for k := range rank {
-			departures[b][k] = linalg.Dot(batch[k*rank:(k+1)*rank], projected)
-		}
+// average is the field of f(x) over whole draws, for an f that works in place.
+func (e *Estimate) average(ctx context.Context, draws Draws, f func(x []float64)) (chain.Field, error) {
+	moments, x := e.newMoments(), make([]float64, e.run.Posterior.Prior().Dim())
+	err := e.each(ctx, draws.Count, func(group, index int) error {
+		draws.Get(x, group, index, 0)
+		f(x)
+		moments[group].Add(x, nil, draws.weight(group, index))
+		return nil
+	})
+	if err != nil {
+		return chain.Field{}, err
 	}
-	for i := range n {
-		basisRow(image, reduced.Phi, i)
-		mcse[i] = m.errorOf(departures, image, work)
-	}
-	return product, mcse
+	return e.pooled(ctx, moments)
+}
+
+func (e *Estimate) averageWholeDraws(ctx context.Context) (err error) {
+	e.Field, err = e.average(ctx, e.draws(1), func([]float64) {})
+	return err
 }

@@ -21,12 +21,14 @@ import (
 	"github.com/lisrun/lisrun/samplers/mala"
 )
 
-func sample(t *testing.T, post *posterior.Posterior, space chain.Space, sampler framework.Sampler, draws int, seed uint64) *estimate.Run {
+func sample(
+	t *testing.T, post *posterior.Posterior, space chain.Space, sampler framework.Sampler, draws int, seed uint64,
+) *estimate.Run {
 	t.Helper()
 	settings := chain.Settings{Chains: 4, Warmup: 200, Draws: draws, Seed: chain.NewSeed(seed)}
 	run := &estimate.Run{Posterior: post, Chains: toy.Must(chain.Run(t.Context(), post, space, sampler, settings))}
 	if run.Reduced, _ = space.(*lis.Reduced); run.Reduced != nil {
-		toy.Must(0, run.Weigh(t.Context(), 1, settings.Seed.For("weights"), chain.NoCheckpoints{}, nil))
+		toy.Must(0, run.Weigh(t.Context(), 1, estimate.ComplementSeed(settings.Seed), nil, nil))
 	}
 	return run
 }
@@ -58,6 +60,7 @@ func answers(mean []float64, covariance *mat.Dense) map[string]answer {
 		return answer{q, d.Mean(), d.StdDev()}
 	}
 	p := distuv.UnitNormal.Survival(1)
+	form := func(x []float64) (float64, error) { return linalg.Dot(w, x), nil }
 	return map[string]answer{
 		"linear":            {estimate.Linear{Weights: w}, centre, sd},
 		"exponential":       lognormal(estimate.Exponential{Weights: w}, centre, sd),
@@ -68,7 +71,7 @@ func answers(mean []float64, covariance *mat.Dense) map[string]answer {
 		"field quantile":    {estimate.Quantile{Probability: 1 - p}, mean[0] + firstSD, firstSD},
 		"quadratic":         quadratic(estimate.Quadratic{Matrix: lopsided}, &symmetric),
 		"diagonal":          quadratic(estimate.Quadratic{Diagonal: w}, mat.NewDiagDense(6, w)),
-		"function":          {estimate.Function{F: func(x []float64) (float64, error) { return linalg.Dot(w, x), nil }, Draws: 2000, Inner: 3}, centre, sd},
+		"function":          {estimate.Function{F: form, Draws: 2000, Inner: 3}, centre, sd},
 	}
 }
 
@@ -95,7 +98,8 @@ func TestEstimatesAreRightAndTheirErrorsHonest(t *testing.T) {
 	} {
 		scores, sds := map[string][]float64{}, map[string]float64{}
 		for seed := range uint64(seeds) {
-			e := toy.Must(sample(t, post, way.space, way.sampler, 500, seed).Estimate(t.Context(), way.estimator, chain.NewSeed(seed)))
+			run := sample(t, post, way.space, way.sampler, 500, seed)
+			e := toy.Must(run.Estimate(t.Context(), way.estimator, chain.NewSeed(seed)))
 			column, mcse := e.Covariance([]float64{0, 0, 1, 0, 0, 0})
 			scores["mean"] = append(scores["mean"], (e.Mean[1]-mean[1])/e.MCSE[1])
 			scores["sd"] = append(scores["sd"], (e.SD[1]-math.Sqrt(covariance.At(1, 1)))/e.SDMCSE[1])
@@ -135,11 +139,13 @@ func TestVarianceSavedIsWhatThePlainEstimatorLoses(t *testing.T) {
 func TestSeparableForms(t *testing.T) {
 	// The data sees the first unknown alone: it is N(2, ½), and the second keeps its prior sd of 2.
 	p := toy.Must(prior.Diagonal([]float64{1, 7}, []float64{1, 2}))
-	post := toy.Posterior(t, toy.Map{A: [][]float64{{1, 0}}}, p, &framework.Observations{Data: []float64{3}, SD: []float64{1}}, 1)
+	obs := &framework.Observations{Data: []float64{3}, SD: []float64{1}}
+	post := toy.Posterior(t, toy.Map{A: [][]float64{{1, 0}}}, p, obs, 1)
 	sub := lis.Local(toy.Laplace(t, post, 0.1))
 	q := estimate.Separable{Draws: 5000, Subspace: func(x []float64) (float64, error) { return x[0], nil },
 		Complement: func(x []float64) (float64, error) { return x[1] * x[1], nil }}
-	e := toy.Must(sample(t, post, sub.Reduced(p), mala.New(), 5000, 1).Estimate(t.Context(), estimate.RaoBlackwell, chain.NewSeed(1)))
+	run := sample(t, post, sub.Reduced(p), mala.New(), 5000, 1)
+	e := toy.Must(run.Estimate(t.Context(), estimate.RaoBlackwell, chain.NewSeed(1)))
 	for multiplicative, want := range map[bool][2]float64{false: {6, math.Sqrt(32.5)}, true: {8, math.Sqrt(4.5*48 - 64)}} {
 		q.Multiplicative = multiplicative
 		got := toy.Must(e.Quantity(t.Context(), q))
@@ -147,7 +153,8 @@ func TestSeparableForms(t *testing.T) {
 		toy.Near(t, "the sd", got.SD[0], want[1], 0.03*want[1])
 	}
 	exact := sample(t, post, sub.Full(p), mala.New(), 50, 1)
-	if _, err := toy.Must(exact.Estimate(t.Context(), estimate.Plain, chain.NewSeed(1))).Quantity(t.Context(), q); err == nil || !strings.Contains(err.Error(), "independent") {
+	e = toy.Must(exact.Estimate(t.Context(), estimate.Plain, chain.NewSeed(1)))
+	if _, err := e.Quantity(t.Context(), q); err == nil || !strings.Contains(err.Error(), "independent") {
 		t.Errorf("under the true posterior: %v", err)
 	}
 	for _, estimator := range []estimate.Estimator{estimate.RaoBlackwell, estimate.Importance} {
@@ -165,7 +172,8 @@ func TestTransformedEstimatesAreInTheUsersVariables(t *testing.T) {
 	post := toy.Posterior(t, model, p, &framework.Observations{Data: []float64{2}, SD: []float64{0.5}}, 1)
 	sub := lis.Local(toy.Laplace(t, post, 0.1))
 	want := []distuv.LogNormal{{Mu: 1.5, Sigma: math.Sqrt(0.125)}, {Mu: 0.3, Sigma: math.Sqrt(0.25 - 0.045)}}
-	for estimator, space := range map[estimate.Estimator]chain.Space{estimate.RaoBlackwell: sub.Reduced(p), estimate.Plain: sub.Full(p)} {
+	spaces := map[estimate.Estimator]chain.Space{estimate.RaoBlackwell: sub.Reduced(p), estimate.Plain: sub.Full(p)}
+	for estimator, space := range spaces {
 		e := toy.Must(sample(t, post, space, mala.New(), 5000, 1).Estimate(t.Context(), estimator, chain.NewSeed(1)))
 		medians := toy.Must(e.Quantity(t.Context(), estimate.Quantile{Probability: 0.5}))
 		for i, d := range want {
@@ -181,9 +189,15 @@ func TestTheAssessmentMeasuresWhatWasLeftOut(t *testing.T) {
 	for _, c := range []struct {
 		lambda, y float64
 		advice    estimate.Advice
-	}{{1e-12, 0, estimate.Fine}, {0.02, 1, estimate.Fine}, {0.5, 1.5, estimate.LowerThreshold}, {8, 4, estimate.UseExact}} {
+	}{
+		{1e-12, 0, estimate.Fine},
+		{0.02, 1, estimate.Fine},
+		{0.5, 1.5, estimate.LowerThreshold},
+		{8, 4, estimate.UseExact},
+	} {
 		p, s := toy.Must(prior.Diagonal([]float64{0, 0}, []float64{1, 1})), math.Sqrt(c.lambda)
-		post := toy.Posterior(t, toy.Map{A: [][]float64{{9, 0}, {0, s}}}, p, &framework.Observations{Data: []float64{1, c.y}, SD: []float64{1, 1}}, 2)
+		obs := &framework.Observations{Data: []float64{1, c.y}, SD: []float64{1, 1}}
+		post := toy.Posterior(t, toy.Map{A: [][]float64{{9, 0}, {0, s}}}, p, obs, 2)
 		gaussian := toy.Laplace(t, post, 20)
 		mean, variance := s*c.y/(1+c.lambda), 1/(1+c.lambda)
 		for _, way := range []struct {

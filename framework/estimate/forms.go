@@ -2,9 +2,12 @@ package estimate
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/lisrun/lisrun/framework/linalg"
 )
@@ -16,87 +19,100 @@ type mixture struct {
 	stride         int
 }
 
+// formSource gives the mixture of form number i.
+type formSource func(i int) mixture
+
 // forms visits the mixture of wᵀx, or of each unknown in turn if w is nil. A visit may overwrite the means, and costs
 // the given work for each of them.
-func (e *Estimate) forms(ctx context.Context, w []float64, work int, visit func(mixture)) error {
+func (e *Estimate) forms(ctx context.Context, w []float64, work int, visit func(mixture)) (err error) {
 	n := len(e.Mean)
-	if w != nil && len(w) != n {
-		return fmt.Errorf("it has %d weights but the model has %d unknowns", len(w), n)
-	}
 	count, stride := n, e.stride(n*work)
 	if w != nil {
+		if len(w) != n {
+			return fmt.Errorf("it has %d weights but the model has %d unknowns", len(w), n)
+		}
+		if !linalg.Finite(w) {
+			return errors.New("one of its weights is NaN or infinite")
+		}
 		count, stride = 1, 1
 	}
-	source := e.sampledForms
-	if e.closedForm() {
-		source = e.gaussianForms
+	var source formSource
+	if e.conditionallyGaussian() {
+		source = e.gaussianForms(w, stride)
+	} else if source, err = e.sampledForms(ctx, w, stride); err != nil {
+		return err
 	}
-	next := source(w, stride)
 	for i := range count {
-		if ctx.Err() != nil {
-			return context.Cause(ctx)
+		if err := e.proceed(ctx, i, count); err != nil {
+			return err
 		}
-		visit(next(i))
+		visit(source(i))
 	}
 	return nil
 }
 
-func (e *Estimate) gaussianForms(w []float64, stride int) func(i int) mixture {
-	reduced, chains := e.run.Reduced, e.run.Chains
-	origin, variance, row := reduced.Origin, reduced.ComplementVariance(), make([]float64, reduced.Rank())
+func (e *Estimate) gaussianForms(w []float64, stride int) formSource {
+	reduced := e.reduced
+	origin, variance := reduced.Origin, reduced.ComplementVariance()
+	row := make([]float64, reduced.Rank())
 	if w != nil {
 		image := make([]float64, len(w))
 		reduced.ComplementCovariance(image, w)
 		linalg.Dots(row, reduced.Phi, w)
-		origin, variance = []float64{linalg.Dot(w, origin)}, []float64{max(0, linalg.Dot(w, image))}
+		origin = []float64{linalg.Dot(w, origin)}
+		variance = []float64{max(0, linalg.Dot(w, image))}
+	} else if e.estimator == ClosedForm { // every draw gives the same Gaussian
+		stride = e.sample.draws
 	}
-	thetas := make([][][]float64, len(chains))
-	for c := range chains {
-		for draw := 0; draw < chains.Draws(); draw += stride {
-			thetas[c] = append(thetas[c], chains[c].Coordinates(draw))
-		}
+	var thetas [][][]float64
+	for _, group := range e.sample.Coordinates {
+		thetas = append(thetas, every(stride, group))
 	}
-	means := linalg.NewBlock(len(chains), len(thetas[0]))
+	means := linalg.NewBlock(len(thetas), len(thetas[0]))
 	return func(i int) mixture {
 		if w == nil {
 			basisRow(row, reduced.Phi, i)
 		}
-		for c := range means {
-			linalg.Dots(means[c], thetas[c], row)
-			for k := range means[c] {
-				means[c][k] += origin[i]
-			}
+		for group := range means {
+			linalg.Dots(means[group], thetas[group], row)
+			floats.AddConst(origin[i], means[group])
 		}
 		return mixture{means: means, sd: math.Sqrt(variance[i]), stride: stride}
 	}
 }
 
-func (e *Estimate) sampledForms(w []float64, stride int) func(i int) mixture {
-	draws, x, chains := e.draws(stride), make([]float64, len(e.Mean)), len(e.run.Chains)
-	values := make([][]float64, chains*draws.Count)
-	for k := range values {
-		if draws.Get(x, k/draws.Count, k%draws.Count, 0); w == nil {
-			values[k] = slices.Clone(x)
+func (e *Estimate) sampledForms(ctx context.Context, w []float64, stride int) (formSource, error) {
+	draws, x := e.draws(stride), make([]float64, len(e.Mean))
+	var values [][]float64
+	err := e.each(ctx, draws.Count, func(group, index int) error {
+		if draws.Get(x, group, index, 0); w == nil {
+			values = append(values, slices.Clone(x))
 		} else {
-			values[k] = []float64{linalg.Dot(w, x)}
+			values = append(values, []float64{linalg.Dot(w, x)})
 		}
-	}
-	means := linalg.NewBlock(chains, draws.Count)
+		return nil
+	})
+	means := linalg.NewBlock(e.sample.groups, draws.Count)
 	return func(i int) mixture {
 		for k := range values {
 			means[k/draws.Count][k%draws.Count] = values[k][i]
 		}
 		return mixture{means: means, weights: draws.Weights, stride: draws.Stride}
-	}
+	}, err
 }
 
-// expectation averages a function of linear forms, given its mean and variance under N(centre, sd²).
-func (e *Estimate) expectation(ctx context.Context, w []float64, moments func(centre, sd float64) (mean, variance float64)) (result Result, err error) {
+// gaussianMoments gives the mean and variance of a function under N(centre, sd²).
+type gaussianMoments func(centre, sd float64) (mean, variance float64)
+
+// expectation averages a function of linear forms.
+func (e *Estimate) expectation(ctx context.Context, w []float64, moments gaussianMoments) (result Result, err error) {
 	err = e.forms(ctx, w, 1, func(m mixture) {
 		if w != nil {
 			rng := e.seed.For("form").Stream(0)
 			result.Draws, result.Stride = cloneBlock(m.means), m.stride
-			forEach(result.Draws, nil, func(value *float64, _ float64) { *value, _ = moments(*value+m.sd*rng.NormFloat64(), 0) })
+			forEach(result.Draws, nil, func(value *float64, _ float64) {
+				*value, _ = moments(*value+m.sd*rng.NormFloat64(), 0)
+			})
 		}
 		conditional := 0.0
 		forEach(m.means, m.weights, func(value *float64, share float64) {
@@ -104,7 +120,7 @@ func (e *Estimate) expectation(ctx context.Context, w []float64, moments func(ce
 			*value, variance = moments(*value, m.sd)
 			conditional += share * variance
 		})
-		result.add(m.means, m.weights, conditional)
+		result.add(m.means, m.weights, e.sample.Dependence, conditional)
 	})
 	return result, err
 }
@@ -133,11 +149,17 @@ type Exceedance struct {
 }
 
 func (q Exceedance) estimate(ctx context.Context, e *Estimate) (Result, error) {
+	if math.IsNaN(q.Threshold) {
+		return Result{}, errors.New("its threshold is NaN")
+	}
 	result, err := e.expectation(ctx, q.Weights, func(centre, sd float64) (float64, float64) {
 		p := above(q.Threshold, centre, sd)
 		return p, p * (1 - p)
 	})
 	result.HeavyTails = 0 // a probability is bounded
+	if e.estimator == ClosedForm && e.conditionallyGaussian() {
+		return result, err
+	}
 	// Draws that all fall on one side do not make the probability exactly 0 or 1.
 	for i, sd := range result.SD {
 		if sd == 0 && result.conditional[i] == 0 {

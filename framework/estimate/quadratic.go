@@ -2,7 +2,11 @@ package estimate
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/lisrun/lisrun/framework/linalg"
 )
@@ -23,10 +27,13 @@ func (q Quadratic) apply(dst, v []float64) {
 	}
 	linalg.Dots(dst, q.Matrix, v)
 	linalg.AddCombination(dst, v, q.Matrix)
-	linalg.Sum(dst, 0.5, dst, 0, dst)
+	floats.Scale(0.5, dst)
 }
 
 func (q Quadratic) check(n int) error {
+	if q.Matrix != nil && q.Diagonal != nil {
+		return errors.New("it has both a matrix and a diagonal")
+	}
 	if size := max(len(q.Matrix), len(q.Diagonal)); size != n {
 		return fmt.Errorf("it is of size %d but the model has %d unknowns", size, n)
 	}
@@ -37,6 +44,9 @@ func (q Quadratic) check(n int) error {
 	}
 	return nil
 }
+
+// shownDraws are whole draws in each group, made beside a closed form only to show the quantity's distribution.
+const shownDraws = 200
 
 // estimate uses that for x ~ N(m, C), xᵀAx has mean mᵀAm + tr(AC) and variance 4mᵀACAm + 2tr(ACAC). With
 // m = [Φ origin]·(θ, 1), both are small quadratic forms in (θ, 1).
@@ -50,44 +60,55 @@ func (q Quadratic) estimate(ctx context.Context, e *Estimate) (result Result, er
 		q.apply(applied, x)
 		return linalg.Dot(x, applied), nil
 	}
-	if !e.closedForm() {
-		return e.overDraws(ctx, max(leastDraws, workBudget/n), 1, value)
+	if !e.conditionallyGaussian() {
+		return Function{F: value, Draws: max(leastDraws, workBudget/n), Inner: 1}.estimate(ctx, e)
 	}
-	sampled, err := e.overDraws(ctx, 2*leastDraws, 1, value)
+	shown, err := Function{F: value, Draws: shownDraws, Inner: 1}.estimate(ctx, e)
 	if err != nil {
 		return result, err
 	}
-	result.Draws, result.Stride = sampled.Draws, sampled.Stride
+	result.Draws, result.Stride = shown.Draws, shown.Stride
 	trace, traceOfSquare, err := q.traces(ctx, e)
 	if err != nil {
 		return result, err
 	}
-	reduced, chains := e.run.Reduced, e.run.Chains
-	columns := append(reduced.Phi[:reduced.Rank():reduced.Rank()], reduced.Origin)
-	size := len(columns)
-	images, spread := linalg.NewBlock(size, n), linalg.NewBlock(size, n)
-	for k, column := range columns {
-		q.apply(images[k], column)
-		reduced.ComplementCovariance(spread[k], images[k])
+	meanForm, varianceForm, err := q.reduce(ctx, e)
+	if err != nil {
+		return result, err
 	}
-	meanForm, varianceForm := linalg.NewBlock(size, size), linalg.NewBlock(size, size)
-	linalg.Gram(meanForm, columns, images)
-	linalg.Gram(varianceForm, images, spread)
-
-	series, conditional := linalg.NewBlock(len(chains), chains.Draws()), 0.0
+	s, size := e.sample, len(meanForm)
+	series, conditional := linalg.NewBlock(s.groups, s.draws), 0.0
 	point, image := make([]float64, size), make([]float64, size)
 	point[size-1] = 1
-	for c := range series {
-		for draw := range series[c] {
-			copy(point, chains[c].Coordinates(draw))
-			linalg.Dots(image, meanForm, point)
-			series[c][draw] = linalg.Dot(point, image) + trace
-			linalg.Dots(image, varianceForm, point)
-			conditional += 4 * linalg.Dot(point, image) / float64(len(series)*len(series[c]))
+	err = e.each(ctx, s.draws, func(group, draw int) error {
+		copy(point, s.Coordinates[group][draw])
+		linalg.Dots(image, meanForm, point)
+		series[group][draw] = linalg.Dot(point, image) + trace
+		linalg.Dots(image, varianceForm, point)
+		conditional += 4 * linalg.Dot(point, image) / float64(s.size())
+		return nil
+	})
+	result.add(series, nil, s.Dependence, max(0, conditional+2*traceOfSquare))
+	return result, err
+}
+
+// reduce gives BᵀAB and BᵀACAB for B = [Φ origin].
+func (q Quadratic) reduce(ctx context.Context, e *Estimate) (meanForm, varianceForm [][]float64, err error) {
+	columns := slices.Concat(e.reduced.Phi, [][]float64{e.reduced.Origin})
+	size := len(columns)
+	meanForm, varianceForm = linalg.NewBlock(size, size), linalg.NewBlock(size, size)
+	image, spread := make([]float64, len(e.Mean)), make([]float64, len(e.Mean))
+	for k, column := range columns {
+		if err := e.proceed(ctx, k, size); err != nil {
+			return nil, nil, err
 		}
+		q.apply(image, column)
+		linalg.Dots(meanForm[k], columns, image)
+		e.reduced.ComplementCovariance(spread, image)
+		q.apply(image, spread)
+		linalg.Dots(varianceForm[k], columns, image)
 	}
-	result.add(series, nil, max(0, conditional+2*traceOfSquare))
-	return result, nil
+	return meanForm, varianceForm, nil
 }
 
 // traces gives tr(CA) and tr(CACA) for the complement's covariance C, a column of A at a time.
@@ -95,8 +116,8 @@ func (q Quadratic) traces(ctx context.Context, e *Estimate) (trace, traceOfSquar
 	work := linalg.NewBlock(3, len(e.Mean))
 	unit, a, b := work[0], work[1], work[2]
 	for j := range unit {
-		if ctx.Err() != nil {
-			return 0, 0, context.Cause(ctx)
+		if err := e.proceed(ctx, j, len(unit)); err != nil {
+			return 0, 0, err
 		}
 		if q.Matrix == nil && q.Diagonal[j] == 0 {
 			continue
@@ -104,10 +125,10 @@ func (q Quadratic) traces(ctx context.Context, e *Estimate) (trace, traceOfSquar
 		unit[j] = 1
 		q.apply(a, unit)
 		unit[j] = 0
-		e.run.Reduced.ComplementCovariance(b, a)
+		e.reduced.ComplementCovariance(b, a)
 		trace += b[j]
 		q.apply(a, b)
-		e.run.Reduced.ComplementCovariance(b, a)
+		e.reduced.ComplementCovariance(b, a)
 		traceOfSquare += b[j]
 	}
 	return trace, traceOfSquare, nil

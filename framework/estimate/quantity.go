@@ -2,6 +2,7 @@ package estimate
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -9,7 +10,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/lisrun/lisrun/framework/diagnose"
-	"github.com/lisrun/lisrun/framework/internal/mcse"
 	"github.com/lisrun/lisrun/framework/linalg"
 )
 
@@ -35,40 +35,57 @@ type Result struct {
 	draws       int
 }
 
+var errNotMade = errors.New("an estimate must come from Run.Estimate")
+
 // Quantity estimates a quantity. Where x given θ is Gaussian it uses closed forms, and otherwise whole draws.
 func (e *Estimate) Quantity(ctx context.Context, q Quantity) (Result, error) {
+	if e.sample == nil {
+		return Result{}, errNotMade
+	}
+	if q == nil {
+		return Result{}, errors.New("there is no quantity to estimate")
+	}
 	result, err := q.estimate(ctx, e)
-	e.run.doubt(result.MCSE)
-	result.VarianceSaved = varianceSaved(result.MCSE, result.conditional, result.draws)
+	e.doubt(result.MCSE)
+	result.VarianceSaved = 1
+	if e.estimator != ClosedForm { // which has no error to compare with
+		result.VarianceSaved = varianceSaved(result.MCSE, result.conditional, result.draws)
+	}
 	return result, err
 }
 
 // add appends the estimate from the conditional means of h at the draws, and the mean of its conditional variances.
 // It overwrites the series.
-func (r *Result) add(series, weights [][]float64, conditional float64) {
+func (r *Result) add(series, weights [][]float64, dependence Dependence, conditional float64) {
 	r.draws = len(series) * len(series[0])
-	base, mean, variance := series[0][0], 0.0, conditional
+	base := series[0][0] // subtracted, so that a constant series has its mean exactly
+	mean, variance := 0.0, conditional
 	forEach(series, weights, func(value *float64, share float64) { mean += share * (*value - base) })
 	mean += base
 	forEach(series, weights, func(value *float64, share float64) {
 		variance += share * (*value - mean) * (*value - mean)
 		*value = (*value - mean) * share * float64(r.draws)
 	})
-	r.Mean, r.SD, r.MCSE = append(r.Mean, mean), append(r.SD, math.Sqrt(variance)), append(r.MCSE, mcse.Series(series))
+	r.Mean = append(r.Mean, mean)
+	r.SD = append(r.SD, math.Sqrt(variance))
+	r.MCSE = append(r.MCSE, dependence.ofSeries(series))
 	r.conditional = append(r.conditional, conditional)
 	if heavyTailed(series) {
 		r.HeavyTails++
 	}
 }
 
-// heavyTailed applies the test of importance weights to a centred series: under a Pareto shape above 0.7, the mean
-// rests on draws too rare for a run to have seen.
+// A series with no value further out than this many sds has no heavy tail to fit, and is spared the sorting.
+const ordinaryReach = 6
+
+// heavyTailed applies the test of importance weights to a centred series.
 func heavyTailed(series [][]float64) bool {
 	largest, squares := 0.0, 0.0
 	for _, row := range series {
-		largest, squares = max(largest, floats.Norm(row, math.Inf(1))), squares+linalg.Dot(row, row)
+		largest = max(largest, floats.Norm(row, math.Inf(1)))
+		squares += linalg.Dot(row, row)
 	}
-	if largest <= 6*math.Sqrt(squares/float64(len(series)*len(series[0]))) { // spares most series the sorting
+	if largest <= ordinaryReach*math.Sqrt(squares/float64(len(series)*len(series[0]))) {
 		return false
 	}
 	logs := slices.Concat(series...)
@@ -76,7 +93,7 @@ func heavyTailed(series [][]float64) bool {
 		logs[i] = math.Log(math.Abs(value))
 	}
 	_, k := diagnose.ParetoSmooth(logs)
-	return k > 0.7 && !math.IsInf(k, 1) // a rare indicator has too few values to fit
+	return k > diagnose.MaxParetoK && !math.IsInf(k, 1) // a rare indicator has too few values to fit
 }
 
 // forEach visits the values of a series with their shares of the total weight.
@@ -93,51 +110,54 @@ func forEach(series, weights [][]float64, visit func(value *float64, share float
 	}
 }
 
-// overDraws evaluates f at whole draws, at most limit in each chain. The Rao-Blackwellized estimator takes inner
-// draws of the complement at each θ.
-func (e *Estimate) overDraws(ctx context.Context, limit, inner int, f func(x []float64) (float64, error)) (result Result, err error) {
-	if e.estimator != RaoBlackwell {
-		inner = 1
-	}
-	draws, x := e.draws(e.strideFor(limit)), make([]float64, len(e.Mean))
-	series, values, scatter := linalg.NewBlock(len(e.run.Chains), draws.Count), make([]float64, inner), 0.0
-	result.Draws, result.Stride = linalg.NewBlock(len(series), draws.Count), draws.Stride
-	for c := range series {
-		for index := range series[c] {
-			if ctx.Err() != nil {
-				return result, context.Cause(ctx)
-			}
-			if draws.weight(c, index) == 0 { // the model fails there
-				result.Draws[c][index] = math.NaN()
-				continue
-			}
-			for repeat := range values {
-				draws.Get(x, c, index, repeat)
-				if values[repeat], err = f(x); err != nil {
-					return result, err
-				}
-				series[c][index] += values[repeat] / float64(inner)
-			}
-			if !linalg.Finite(values) {
-				return result, fmt.Errorf("it is NaN or infinite at draw %d of chain %d", index*draws.Stride+1, c+1)
-			}
-			result.Draws[c][index] = values[0]
-			for _, value := range values {
-				scatter += (value - series[c][index]) * (value - series[c][index])
-			}
-		}
-	}
-	result.add(series, draws.Weights, scatter/float64(len(series)*draws.Count*inner))
-	return result, nil
-}
-
 // Function is any function of x, estimated by inner sampling.
 type Function struct {
 	F     func(x []float64) (float64, error)
 	Draws int // at most, from each chain
-	Inner int // draws of the complement for each
+	Inner int // draws of the complement for each, if the estimator integrates that
 }
 
-func (q Function) estimate(ctx context.Context, e *Estimate) (Result, error) {
-	return e.overDraws(ctx, q.Draws, q.Inner, q.F)
+func (q Function) estimate(ctx context.Context, e *Estimate) (result Result, err error) {
+	inner := 1
+	if e.integratesComplement() {
+		inner = q.Inner
+	}
+	if q.F == nil || q.Draws < 1 || inner < 1 {
+		return result, errors.New("it needs a function, and positive numbers of draws and of inner draws")
+	}
+	draws, groups := e.draws(e.strideFor(q.Draws)), e.sample.groups
+	result.Draws, result.Stride = linalg.NewBlock(groups, draws.Count), draws.Stride
+	series := linalg.NewBlock(groups, draws.Count)
+	x, values := make([]float64, len(e.Mean)), make([]float64, inner)
+	scatter := 0.0
+	err = e.each(ctx, draws.Count, func(group, index int) (err error) {
+		if draws.weight(group, index) == 0 { // the model fails there
+			result.Draws[group][index] = math.NaN()
+			return nil
+		}
+		mean := 0.0
+		for repeat := range values {
+			if ctx.Err() != nil {
+				return context.Cause(ctx)
+			}
+			draws.Get(x, group, index, repeat)
+			if values[repeat], err = q.F(x); err != nil {
+				return err
+			}
+			mean += values[repeat] / float64(inner)
+		}
+		if !linalg.Finite(values) {
+			return fmt.Errorf("it is NaN or infinite at draw %d of chain %d", index*draws.Stride+1, group+1)
+		}
+		for _, value := range values {
+			scatter += (value - mean) * (value - mean)
+		}
+		series[group][index], result.Draws[group][index] = mean, values[0]
+		return nil
+	})
+	if err != nil {
+		return result, err
+	}
+	result.add(series, draws.Weights, e.sample.Dependence, scatter/float64(groups*draws.Count*inner))
+	return result, nil
 }

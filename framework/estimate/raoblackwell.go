@@ -1,98 +1,77 @@
 package estimate
 
 import (
+	"context"
 	"math"
+	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/integrate/quad"
 
+	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/internal/mcse"
 	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/prior"
 )
 
-// coordinateMoments are the mean μ̃ and covariance Γ̃ of θ, with each batch's departure from them.
-type coordinateMoments struct {
-	mean        []float64
-	covariance  [][]float64
-	means       [][]float64 // one row for each batch, chain after chain
-	covariances [][]float64 // likewise, flattened
-	batches     int         // in a chain
-}
-
-func momentsOf(chains chain.Chains) coordinateMoments {
-	rank, draws := chains[0].Rank, chains.Draws()
-	total := float64(len(chains) * draws)
-	m := coordinateMoments{mean: make([]float64, rank), covariance: linalg.NewBlock(rank, rank)}
-	m.batches = min(draws, max(24, 128/len(chains)))
-	m.means, m.covariances = linalg.NewBlock(len(chains)*m.batches, rank), linalg.NewBlock(len(chains)*m.batches, rank*rank)
-	for _, c := range chains {
-		for draw := range draws {
-			linalg.Axpy(m.mean, 1/total, c.Coordinates(draw))
-		}
-	}
-	centred, flat, sizes := make([]float64, rank), make([]float64, rank*rank), make([]float64, len(m.means))
-	share := float64(m.batches) / float64(draws)
-	for i, c := range chains {
-		for draw := range draws {
-			b := i*m.batches + draw*m.batches/draws
-			linalg.Sum(centred, 1, c.Coordinates(draw), -1, m.mean)
-			linalg.Axpy(m.means[b], share, centred)
-			for k, value := range centred {
-				linalg.Axpy(m.covariances[b][k*rank:(k+1)*rank], share*value, centred)
-			}
-			sizes[b] += share
-		}
-	}
-	for _, batch := range m.covariances {
-		linalg.Axpy(flat, 1/float64(len(m.covariances)), batch)
-	}
-	for b, batch := range m.covariances {
-		linalg.Axpy(batch, -sizes[b], flat)
-	}
-	for k := range m.covariance {
-		copy(m.covariance[k], flat[k*rank:])
-	}
-	return m
-}
-
-// errorOf is the standard error of a statistic whose departure in each batch is rows[b]·v. It uses work.
-func (m *coordinateMoments) errorOf(rows [][]float64, v, work []float64) float64 {
-	linalg.Dots(work, rows, v)
-	byChain := make([][]float64, len(rows)/m.batches)
-	for c := range byChain {
-		byChain[c] = work[c*m.batches : (c+1)*m.batches]
-	}
-	return mcse.Batches(byChain)
-}
-
-// basisRow sets dst to the values that the basis vectors take at unknown i.
-func basisRow(dst []float64, phi [][]float64, i int) {
-	for k := range dst {
-		dst[k] = phi[k][i]
-	}
-}
+// unknownsAtOnce share each pass over the batches, which makes that a product of matrices.
+const unknownsAtOnce = 64
 
 // raoBlackwell is the paper's pair of reduced-variance estimators: the mean μ + Φμ̃, and the diagonal of the
 // covariance ΦΓ̃Φᵀ + (Γ_pr − ΦΦᵀ).
-func (e *Estimate) raoBlackwell() {
-	reduced, m := e.run.Reduced, momentsOf(e.run.Chains)
-	n, rank := len(reduced.Origin), reduced.Rank()
-	e.Mean, e.SD, e.MCSE, e.SDMCSE = make([]float64, n), make([]float64, n), make([]float64, n), make([]float64, n)
-	e.VarianceLIS, e.VarianceComplement = make([]float64, n), reduced.ComplementVariance()
-	reduced.Point(e.Mean, m.mean)
-	row, image, outer, work := make([]float64, rank), make([]float64, rank), make([]float64, rank*rank), make([]float64, len(m.means))
-	for i := range n {
-		basisRow(row, reduced.Phi, i)
-		linalg.Dots(image, m.covariance, row)
-		e.VarianceLIS[i] = max(0, linalg.Dot(row, image))
-		e.SD[i] = math.Sqrt(e.VarianceLIS[i] + e.VarianceComplement[i])
-		for k, value := range row {
-			linalg.Sum(outer[k*rank:(k+1)*rank], value, row, 0, row)
-		}
-		e.MCSE[i], e.SDMCSE[i] = m.errorOf(m.means, row, work), mcse.Root(m.errorOf(m.covariances, outer, work), e.SD[i])
+func (e *Estimate) raoBlackwell(ctx context.Context) error {
+	if e.transform() != nil {
+		return e.raoBlackwellTransformed(ctx)
 	}
-	e.VarianceSaved = varianceSaved(e.MCSE, e.VarianceComplement, len(e.run.Chains)*e.run.Chains.Draws())
+	b, err := e.batchCoordinates(ctx)
+	if err != nil {
+		return err
+	}
+	n := len(e.reduced.Origin)
+	e.Field = chain.NewField(n)
+	e.VarianceLIS = make([]float64, n)
+	e.VarianceComplement = e.reduced.ComplementVariance()
+	e.reduced.Point(e.Mean, b.mean)
+
+	roots := slices.Concat(b.roots...)
+	rows := linalg.NewBlock(unknownsAtOnce, e.reduced.Rank())
+	means := linalg.NewBlock(unknownsAtOnce, len(b.means))
+	images := linalg.NewBlock(unknownsAtOnce, len(roots))
+	for first := 0; first < n; first += unknownsAtOnce {
+		if err := e.proceed(ctx, first/unknownsAtOnce, ceilDiv(n, unknownsAtOnce)); err != nil {
+			return err
+		}
+		count := min(unknownsAtOnce, n-first)
+		for k := range count {
+			basisRow(rows[k], e.reduced.Phi, first+k)
+		}
+		linalg.Gram(means[:count], rows[:count], b.means)
+		linalg.Gram(images[:count], rows[:count], roots)
+		for k := range count {
+			i := first + k
+			variance, varianceError := b.variance(images[k])
+			e.VarianceLIS[i] = variance
+			e.SD[i] = math.Sqrt(variance + e.VarianceComplement[i])
+			e.MCSE[i] = b.errorOf(means[k])
+			e.SDMCSE[i] = mcse.Root(varianceError, e.SD[i])
+		}
+	}
+	e.VarianceSaved = varianceSaved(e.MCSE, e.VarianceComplement, e.sample.size())
+	return nil
+}
+
+// variance is that of φᵀθ, with its standard error, given Rφ for one root after another.
+func (b *coordinateBatches) variance(image []float64) (variance, mcse float64) {
+	departures := make([]float64, len(b.roots))
+	for k, root := range b.roots {
+		own := image[:len(root)]
+		departures[k] = linalg.Dot(own, own)
+		image = image[len(root):]
+	}
+	variance = floats.Sum(departures) / float64(len(departures))
+	linalg.Axpy(departures, -variance, b.sizes)
+	return variance, b.errorOf(departures)
 }
 
 // varianceSaved compares with the plain estimator, to which each draw's complement adds its conditional variance.
@@ -107,46 +86,105 @@ func varianceSaved(mcse, conditional []float64, draws int) float64 {
 	return 1 + added/linalg.Dot(mcse, mcse)
 }
 
-// raoBlackwellTransformed integrates each unknown's transform over the complement in closed form, or else by
-// Gauss-Hermite quadrature.
-func (e *Estimate) raoBlackwellTransformed() {
-	const nodes = 16
-	at, weights := make([]float64, nodes), make([]float64, nodes)
-	quad.Hermite{}.FixedLocations(at, weights, math.Inf(-1), math.Inf(1))
-	linalg.Sum(weights, 1/math.SqrtPi, weights, 0, weights)
+// integrate is Rao-Blackwellization with nothing to condition on: all of the Gaussian counts as the complement.
+func (e *Estimate) integrate(ctx context.Context) error {
+	s := &sample{groups: e.sample.groups, draws: e.sample.draws}
+	s.Dependence = Independent
+	s.Coordinates = slices.Repeat([][][]float64{make([][]float64, s.draws)}, s.groups)
+	e.sample, e.reduced = s, e.reduced.Integrated()
 
-	reduced, transform := e.run.Reduced, e.transform()
-	n, complement := len(reduced.Origin), reduced.ComplementVariance()
-	stride := e.stride(n * nodes)
-	mean, variance, values := make([]float64, n), make([]float64, n), make([]float64, nodes)
-	e.VarianceComplement, e.VarianceLIS = make([]float64, n), make([]float64, n)
-	moments, used := make([]*chain.Moments, len(e.run.Chains)), 0
-	for c, ch := range e.run.Chains {
-		moments[c] = new(chain.Moments)
-		for draw := 0; draw < e.run.Chains.Draws(); draw += stride {
-			reduced.Point(mean, ch.Coordinates(draw))
-			for i, centre := range mean {
-				var exact bool
-				if mean[i], variance[i], exact = prior.LogNormalMoments(transform, i, centre, complement[i]); exact {
-					continue
-				}
-				for j := range values {
-					values[j], _ = transform.Transform(i, centre+math.Sqrt(2*complement[i])*at[j])
-				}
-				mean[i], variance[i] = linalg.Dot(weights, values), 0
-				for j, value := range values {
-					variance[i] += weights[j] * (value - mean[i]) * (value - mean[i])
-				}
-			}
-			moments[c].Add(mean, variance, 1)
-			linalg.Axpy(e.VarianceComplement, 1, variance)
-			used++
+	n, variances := len(e.reduced.Origin), e.reduced.ComplementVariance()
+	e.Field = chain.Field{Mean: slices.Clone(e.reduced.Origin), SD: make([]float64, n)}
+	e.MCSE, e.SDMCSE = make([]float64, n), make([]float64, n)
+	e.VarianceLIS, e.VarianceComplement = make([]float64, n), e.run.Reduced.ComplementVariance()
+	rule := newTransformRule(e.transform())
+	for i, variance := range variances {
+		if err := e.proceed(ctx, i, n); err != nil {
+			return err
 		}
+		if rule.transform != nil {
+			e.VarianceComplement[i] = rule.innerVariance(i, e.Mean[i], variance, e.VarianceComplement[i])
+			e.Mean[i], variance = rule.moments(i, e.Mean[i], variance)
+		}
+		e.SD[i] = math.Sqrt(variance)
+		e.VarianceLIS[i] = max(0, variance-e.VarianceComplement[i])
 	}
-	e.Field = chain.Pool(moments)
+	return nil
+}
+
+// hermiteNodes integrate polynomials up to degree 31, and so the priors' smooth transforms to a few digits more than
+// any chain gives.
+const hermiteNodes = 16
+
+// transformRule integrates a prior's transform over a Gaussian.
+type transformRule struct {
+	transform           framework.TransformedPrior
+	at, weights, values [hermiteNodes]float64
+}
+
+func newTransformRule(transform framework.TransformedPrior) *transformRule {
+	r := &transformRule{transform: transform}
+	quad.Hermite{}.FixedLocations(r.at[:], r.weights[:], math.Inf(-1), math.Inf(1))
+	floats.Scale(1/math.SqrtPi, r.weights[:])
+	return r
+}
+
+// moments are those of unknown i when its Gaussian is N(centre, spread): in closed form, or else by Gauss-Hermite
+// quadrature.
+func (r *transformRule) moments(i int, centre, spread float64) (mean, variance float64) {
+	if mean, variance, exact := prior.LogNormalMoments(r.transform, i, centre, spread); exact {
+		return mean, variance
+	}
+	for j, node := range r.at {
+		r.values[j], _ = r.transform.Transform(i, centre+math.Sqrt(2*spread)*node)
+	}
+	mean = linalg.Dot(r.weights[:], r.values[:])
+	for j, value := range r.values {
+		variance += r.weights[j] * (value - mean) * (value - mean)
+	}
+	return mean, variance
+}
+
+// innerVariance is the mean variance of unknown i, given all of its Gaussian's spread but the inner part.
+func (r *transformRule) innerVariance(i int, centre, spread, inner float64) (mean float64) {
+	for j, node := range r.at {
+		_, variance := r.moments(i, centre+math.Sqrt(2*max(0, spread-inner))*node, inner)
+		mean += r.weights[j] * variance
+	}
+	return mean
+}
+
+// raoBlackwellTransformed integrates each unknown's transform over the complement, draw by draw.
+func (e *Estimate) raoBlackwellTransformed(ctx context.Context) error {
+	n, complement := len(e.reduced.Origin), e.reduced.ComplementVariance()
+	stride := e.stride(n * hermiteNodes)
+	count := ceilDiv(e.sample.draws, stride)
+	rule, moments := newTransformRule(e.transform()), e.newMoments()
+	mean, variance := make([]float64, n), make([]float64, n)
+	e.VarianceComplement, e.VarianceLIS = make([]float64, n), make([]float64, n)
+	err := e.each(ctx, count, func(group, index int) error {
+		e.reduced.Point(mean, e.sample.Coordinates[group][index*stride])
+		for i, centre := range mean {
+			if i%unknownsAtOnce == 0 && ctx.Err() != nil { // one draw of a large field takes seconds
+				return context.Cause(ctx)
+			}
+			mean[i], variance[i] = rule.moments(i, centre, complement[i])
+		}
+		moments[group].Add(mean, variance, 1)
+		linalg.Axpy(e.VarianceComplement, 1, variance)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if err := e.pool(ctx, moments); err != nil {
+		return err
+	}
+	used := e.sample.groups * count
 	for i, sd := range e.SD {
 		e.VarianceComplement[i] /= float64(used)
 		e.VarianceLIS[i] = max(0, sd*sd-e.VarianceComplement[i])
 	}
 	e.VarianceSaved = varianceSaved(e.MCSE, e.VarianceComplement, used)
+	return nil
 }

@@ -2,11 +2,15 @@ package estimate
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"sync"
 	"sync/atomic"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/chain"
@@ -22,42 +26,78 @@ type Weights struct {
 	Log    [][]float64 // by chain, for draws number 0, Stride, 2·Stride …
 	Stride int
 	Cost   posterior.Cost
-	seed   chain.Seed
+	// SeedSignature lets a checkpoint tell whether it was made with the same complements. It is 0 if that is not known.
+	SeedSignature uint64
+
+	seed    chain.Seed
+	weighed bool // by Weigh, so that the seed is known
 }
 
-func complementStream(seed chain.Seed, c, draw, repeat int) *rand.Rand {
-	return seed.Stream((repeat<<16|c)<<32 | draw)
+// ComplementSeed derives, from the seed of a run's chains, that of the complements which [Run.Weigh] weighs. Given the
+// same seed, [Run.Draws] returns those very points. The label is part of the stored format.
+func ComplementSeed(run chain.Seed) chain.Seed { return run.For("weights") }
+
+// complementStream gives the draw 32 bits of the stream's number, the group 16 and the repeat the rest.
+func complementStream(seed chain.Seed, group, draw, repeat int) *rand.Rand {
+	return seed.Stream((repeat<<16|group)<<32 | draw)
 }
+
+// The weights that only assess a run get one evaluation for every assessmentDivisor of the chains', within limits: a
+// Pareto tail needs a few hundred, and thousands more would not change the advice.
+const (
+	assessmentDivisor = 25
+	leastAssessed     = 400
+	mostAssessed      = 10000
+)
 
 // AssessmentStride thins the draws so that weighing them costs about 4% of what the chains cost, but takes at least
 // the few hundred that the weights' tail needs.
 func (r *Run) AssessmentStride() int {
+	s, err := r.read()
+	if err != nil { // Weigh reports it
+		return 1
+	}
 	warmup, sampling := r.Chains.Effort()
-	count := min(max((warmup.Evaluations+sampling.Evaluations)/25, 400), 10000)
-	return max(1, (len(r.Chains)*r.Chains.Draws()+count-1)/count)
+	count := (warmup.Evaluations + sampling.Evaluations) / assessmentDivisor
+	return max(1, ceilDiv(s.size(), min(max(count, leastAssessed), mostAssessed)))
 }
 
-// Weigh sets the run's weights, for every stride-th draw. It reports each draw to progress, if that is not nil.
-func (r *Run) Weigh(ctx context.Context, stride int, seed chain.Seed, checkpoints chain.Checkpoints, progress func(done, total int)) error {
-	const name, block = "weights", 512
-	count := (r.Chains.Draws() + stride - 1) / stride
-	w := new(Weights)
-	found, err := checkpoints.Load(name, func(next func(any) error) error { *w = Weights{}; return next(w) })
+const (
+	weightsCheckpoint = "weights"
+	weighedAtOnce     = 512 // draws of each group between the chances to save
+)
+
+// Weigh sets the run's weights, for every stride-th draw. The checkpoints, and the progress to which it reports each
+// draw, may be nil.
+func (r *Run) Weigh(
+	ctx context.Context, stride int, seed chain.Seed, checkpoints chain.Checkpoints, progress func(done, total int),
+) error {
+	s, err := r.readToWeigh(stride)
 	if err != nil {
 		return err
 	}
-	if !found || w.Stride != stride || len(w.Log) != len(r.Chains) || len(w.Log[0]) > count {
-		w = &Weights{Log: make([][]float64, len(r.Chains)), Stride: stride}
+	if checkpoints == nil {
+		checkpoints = chain.NoCheckpoints{}
 	}
-	w.seed = seed
+	count := ceilDiv(s.draws, stride)
+	w, err := loadWeights(checkpoints)
+	if err != nil {
+		return err
+	}
+	sameSeed := w.SeedSignature == 0 || w.SeedSignature == seed.Signature()
+	sameDraws := w.Stride == stride && len(w.Log) > 0 && hasShape(w.Log, s.groups, min(len(w.Log[0]), count))
+	if !sameSeed || !sameDraws {
+		w = &Weights{Log: make([][]float64, s.groups), Stride: stride}
+	}
+	w.seed, w.SeedSignature, w.weighed = seed, seed.Signature(), true
 	for len(w.Log[0]) < count {
-		err := r.weighBlock(ctx, w, min(block, count-len(w.Log[0])), func(done int) {
+		err := r.weighBlock(ctx, s, w, min(weighedAtOnce, count-len(w.Log[0])), func(done int) {
 			if progress != nil {
-				progress(done, count*len(r.Chains))
+				progress(done, count*s.groups)
 			}
 		})
-		if err != nil || len(w.Log[0]) == count || checkpoints.Due(name) {
-			if err := checkpoints.Save(name, w); err != nil {
+		if err != nil || len(w.Log[0]) == count || checkpoints.Due(weightsCheckpoint) {
+			if err := checkpoints.Save(weightsCheckpoint, w); err != nil {
 				return err
 			}
 		}
@@ -69,8 +109,36 @@ func (r *Run) Weigh(ctx context.Context, stride int, seed chain.Seed, checkpoint
 	return nil
 }
 
-// weighBlock adds count weights to each chain, or none.
-func (r *Run) weighBlock(ctx context.Context, w *Weights, count int, progress func(done int)) error {
+func (r *Run) readToWeigh(stride int) (*sample, error) {
+	s, err := r.read()
+	switch {
+	case err != nil:
+		return nil, err
+	case r.Reduced == nil:
+		return nil, errors.New("this run samples the true posterior, so there is nothing to weigh")
+	case stride < 1 || s.draws == 0:
+		return nil, fmt.Errorf("cannot weigh %d draws at a stride of %d", s.draws, stride)
+	case !r.Reduced.IsGaussian() && (s.Misfits == nil || !linalg.Finite(slices.Concat(s.Misfits...))):
+		return nil, errors.New("weights need the misfit of each draw, which the sampler did not give")
+	}
+	return s, nil
+}
+
+// loadWeights gives empty weights if none are stored.
+func loadWeights(from chain.Checkpoints) (*Weights, error) {
+	w := new(Weights)
+	found, err := from.Load(weightsCheckpoint, func(next func(any) error) error {
+		*w = Weights{}
+		return next(w)
+	})
+	if !found {
+		return new(Weights), err
+	}
+	return w, err
+}
+
+// weighBlock adds count weights to each group, or none.
+func (r *Run) weighBlock(ctx context.Context, s *sample, w *Weights, count int, progress func(done int)) error {
 	type workspace struct {
 		*lis.Completion
 		x []float64
@@ -78,30 +146,49 @@ func (r *Run) weighBlock(ctx context.Context, w *Weights, count int, progress fu
 	pool := sync.Pool{New: func() any {
 		return &workspace{r.Reduced.Completion(), make([]float64, len(r.Reduced.Origin))}
 	}}
-	from, logs := len(w.Log[0]), linalg.NewBlock(len(r.Chains), count)
+	from, logs := len(w.Log[0]), linalg.NewBlock(s.groups, count)
 	var done atomic.Int64
-	cost, err := r.Posterior.Each(ctx, len(logs)*count, func(worker *posterior.Worker, i int) error {
+	cost, err := r.Posterior.Each(ctx, s.groups*count, func(worker *posterior.Worker, i int) error {
 		work := pool.Get().(*workspace)
 		defer pool.Put(work)
-		c, index := i%len(logs), i/len(logs)
+		group, index := i%s.groups, i/s.groups
 		draw := (from + index) * w.Stride
-		theta := r.Chains[c].Coordinates(draw)
-		work.Draw(work.x, theta, complementStream(w.seed, c, draw, 0))
+		theta := s.Coordinates[group][draw]
+		work.Draw(work.x, theta, complementStream(w.seed, group, draw, 0))
 		misfit, err := worker.Misfit(work.x)
 		if framework.IsFailure(err) {
 			misfit, err = math.Inf(1), nil
 		}
-		logs[c][index] = work.Misfit(theta, r.Chains[c].Misfit(draw)) - misfit
-		progress(from*len(logs) + int(done.Add(1)))
+		reducedMisfit := 0.0 // a Gaussian needs none
+		if s.Misfits != nil {
+			reducedMisfit = s.Misfits[group][draw]
+		}
+		logs[group][index] = work.Misfit(theta, reducedMisfit) - misfit
+		progress(from*s.groups + int(done.Add(1)))
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	for c := range logs {
-		w.Log[c] = append(w.Log[c], logs[c]...)
+	for group := range logs {
+		w.Log[group] = append(w.Log[group], logs[group]...)
 	}
 	w.Cost.Add(cost)
+	return nil
+}
+
+// check says why the weights cannot correct the sample.
+func (w *Weights) check(s *sample) error {
+	if w == nil || w.Stride > 1 {
+		return errors.New(`"importance" needs a weight for every draw; sample with correction = "importance"`)
+	}
+	if !w.weighed || !hasShape(w.Log, s.groups, s.draws) {
+		return errors.New("the weights do not belong to these draws; call Weigh")
+	}
+	if a := w.Assess(); !a.Reliable() {
+		return fmt.Errorf("the importance weights cannot be trusted (Pareto k %.2f, %.0f effective draws); "+
+			"sample with exact = true", a.ParetoK, a.Efficiency*float64(a.Draws))
+	}
 	return nil
 }
 
@@ -109,72 +196,9 @@ func (r *Run) weighBlock(ctx context.Context, w *Weights, count int, progress fu
 func (w *Weights) smoothed(stride int) [][]float64 {
 	var logs []float64
 	for _, row := range w.Log {
-		for i := 0; i < len(row); i += stride {
-			logs = append(logs, row[i])
-		}
+		logs = append(logs, every(stride, row)...)
 	}
 	weights, _ := diagnose.ParetoSmooth(logs)
-	linalg.Sum(weights, float64(len(weights)), weights, 0, weights)
+	floats.Scale(float64(len(weights)), weights)
 	return slices.Collect(slices.Chunk(weights, len(weights)/len(w.Log)))
-}
-
-// Assessment says how far an approximation is from the true posterior.
-type Assessment struct {
-	Draws      int
-	Efficiency float64 // (Σw)²/(N·Σw²). No expectation is off by more than √(1/Efficiency − 1) sds.
-	ParetoK    float64 // of the weights' tail; above 0.7 the efficiency itself is uncertain
-	Divergence float64 // Kullback-Leibler, from the approximation to the true posterior: log E[w] − E[log w]
-	Impossible float64 // the share of the draws at which the model has no value
-}
-
-// Assess summarises the weights.
-func (w *Weights) Assess() Assessment {
-	logs := slices.Concat(w.Log...)
-	a := Assessment{Draws: len(logs), Divergence: math.Inf(1)}
-	_, a.ParetoK = diagnose.ParetoSmooth(logs)
-	top, count := slices.Max(logs), float64(len(logs))
-	for _, value := range logs {
-		if math.IsInf(value, -1) {
-			a.Impossible += 1 / count
-		}
-	}
-	if math.IsInf(top, -1) {
-		return a
-	}
-	var sum, squares, meanLog float64
-	for _, value := range logs {
-		weight := math.Exp(value - top)
-		sum, squares, meanLog = sum+weight, squares+weight*weight, meanLog+(value-top)/count
-	}
-	a.Efficiency, a.Divergence = sum*sum/(count*squares), max(0, math.Log(sum/count)-meanLog)
-	return a
-}
-
-// Reliable reports whether importance sampling with these weights can be trusted. Weights that hardly vary have no
-// tail to speak of, whatever shape is fitted to it.
-func (a Assessment) Reliable() bool {
-	return a.Efficiency > 0.99 || a.ParetoK < 0.7 && a.Efficiency*float64(a.Draws) >= 50
-}
-
-// Advice is what to do about an approximation.
-type Advice string
-
-// The advice.
-const (
-	Fine           Advice = "fine"
-	LowerThreshold Advice = "lower the threshold"
-	UseExact       Advice = "use exact = true"
-)
-
-// Advice is fine if no expectation can be off by more than a third of an sd. If one may be off by a whole sd, a few
-// more directions are unlikely to mend it.
-func (a Assessment) Advice() Advice {
-	switch {
-	case a.Impossible > 0.01: // the means may hold, but not the sds and tails, and no threshold mends it
-	case a.Reliable() && a.Efficiency >= 0.9:
-		return Fine
-	case a.ParetoK < 0.7 && a.Efficiency >= 0.5:
-		return LowerThreshold
-	}
-	return UseExact
 }

@@ -41,7 +41,7 @@ func (a *average) add(term linalg.Eigenpairs, floor float64, limit int) (overlap
 		return nil, err
 	}
 	if size > 0 {
-		floor = max(floor, 1e-14*small.Values[0]) // anything smaller is round-off
+		floor = max(floor, roundOff*small.Values[0])
 	}
 	small = small.Leading(min(small.Above(floor), limit))
 

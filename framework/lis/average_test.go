@@ -39,7 +39,8 @@ func TestTheRunningAverageIsTheDenseOne(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if got, want := distance(a.Values, before.Values, overlaps), Distance(a.Eigenpairs, before); math.Abs(got-want) > 1e-5 {
+			got, want := distance(a.Values, before.Values, overlaps), Distance(a.Eigenpairs, before)
+			if math.Abs(got-want) > 1e-5 {
 				t.Fatalf("distance %v, want %v", got, want)
 			}
 		}

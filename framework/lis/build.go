@@ -26,6 +26,25 @@ const (
 	gradientsPerIteration = 10
 	// Residuals of this size change the averaged eigenvalues far less than the choice of samples does.
 	localTolerance = 0.05
+	// While every sample gives the same subspace, to within constantDistance, each local solution is the answer and
+	// not a sample of it, and gets exactTolerance.
+	constantDistance = 1e-6
+	exactTolerance   = 1e-9
+)
+
+// The average tracks at most spareDirections + directionsPerRank·rank directions, so that an iteration's cost does not
+// grow. A rank chosen by its bound can lie far beyond the threshold's, and gets room for boundDirections.
+const (
+	spareDirections   = 100
+	directionsPerRank = 3
+	boundDirections   = 400
+)
+
+// The bound is estimated from one further iteration for every heldOutDivisor that built the subspace, and at least
+// leastHeldOut.
+const (
+	heldOutDivisor = 4
+	leastHeldOut   = 20
 )
 
 // CheckpointName is what [Build] saves its state under. Once the subspace is stored, it can go.
@@ -63,7 +82,15 @@ type builder struct {
 
 // Build constructs the global LIS adaptively (Algorithm 1), carrying on from its checkpoint. Of laplace it uses the
 // mode, and the eigenpairs if [Settings.NeedsLaplace].
-func Build(ctx context.Context, post *posterior.Posterior, laplace *posterior.Laplace, settings Settings) (*Subspace, error) {
+func Build(
+	ctx context.Context, post *posterior.Posterior, laplace *posterior.Laplace, settings Settings,
+) (*Subspace, error) {
+	if post == nil || laplace == nil {
+		return nil, errors.New("a subspace needs a posterior and its mode")
+	}
+	if err := Local(laplace).check(post.Prior()); err != nil {
+		return nil, err
+	}
 	if err := settings.Validate(post.HasGaussNewton()); err != nil {
 		return nil, err
 	}
@@ -105,7 +132,8 @@ func Build(ctx context.Context, post *posterior.Posterior, laplace *posterior.La
 
 // RequireMemory refuses a prior so large that even a subspace of modest rank could not be built on it.
 func RequireMemory(prior framework.Prior) error {
-	vectors := float64(min(200, 3*prior.WhiteDim())) // the running average, a Krylov space, and the basis
+	const blocks, modestVectors = 3, 200 // the running average, a Krylov space and the basis, and their size in all
+	vectors := float64(min(modestVectors, blocks*prior.WhiteDim()))
 	return memory.Require(8*vectors*float64(prior.WhiteDim()), "building the subspace")
 }
 
@@ -124,13 +152,15 @@ func (b *builder) load() error {
 		if err := next(&b.construction); err != nil {
 			return err
 		}
-		b.average = average{Eigenpairs: linalg.Eigenpairs{Values: b.Values, Vectors: make([][]float64, len(b.Values))}, Count: b.Count}
+		pairs := linalg.Eigenpairs{Values: b.Values, Vectors: make([][]float64, len(b.Values))}
+		b.average = average{Eigenpairs: pairs, Count: b.Count}
 		for k := range b.average.Vectors {
 			if err := next(&b.average.Vectors[k]); err != nil {
 				return err
 			}
 		}
-		return nil
+		stored := Subspace{Eigenpairs: b.average.Eigenpairs, Mode: b.Z}
+		return stored.check(b.post.Prior())
 	})
 	if !found {
 		b.construction, b.average = construction{Z: b.laplace.Mode}, average{}
@@ -156,7 +186,7 @@ func (b *builder) recentDistance() float64 {
 
 // constantSoFar reports whether every sample has given the same subspace, as it does for a linear model.
 func (b *builder) constantSoFar() bool {
-	return !slices.ContainsFunc(b.Distances, func(d float64) bool { return d > 1e-6 })
+	return !slices.ContainsFunc(b.Distances, func(d float64) bool { return d > constantDistance })
 }
 
 func (b *builder) growing() bool {
@@ -169,7 +199,7 @@ func (b *builder) growing() bool {
 
 // certifying tells whether held-out gradients are still due. Those that built the subspace would flatter it.
 func (b *builder) certifying() bool {
-	return b.settings.certified() && b.HeldOut < max(20, b.Iteration/4)
+	return b.settings.certified() && b.HeldOut < max(leastHeldOut, b.Iteration/heldOutDivisor)
 }
 
 // iterate makes one whole iteration, or changes nothing.
@@ -211,9 +241,9 @@ func (b *builder) absorb(term linalg.Eigenpairs) error {
 	if s.KL > 0 {
 		floor = min(floor, floorFraction*s.KL)
 	}
-	limit := 100 + 3*max(len(before), len(term.Values))
+	limit := spareDirections + directionsPerRank*max(len(before), len(term.Values))
 	if s.KL > 0 {
-		limit = max(limit, min(s.MaxRank, 400))
+		limit = max(limit, min(s.MaxRank, boundDirections))
 	}
 	overlaps, err := b.average.add(term, floor, limit)
 	if err != nil {
@@ -249,7 +279,8 @@ func (b *builder) holdOut(term linalg.Eigenpairs) {
 func (b *builder) subspace() (*Subspace, error) {
 	s := &b.settings
 	if b.average.Count == 0 {
-		return nil, fmt.Errorf("%w: it gave no derivatives at any of %d samples. %s", posterior.ErrAlwaysFails, b.Iteration, b.Cost.Fault)
+		const message = "%w: it gave no derivatives at any of %d samples. %s"
+		return nil, fmt.Errorf(message, posterior.ErrAlwaysFails, b.Iteration, b.Cost.Fault)
 	}
 	tolerance := s.Tolerance
 	if tolerance == 0 {

@@ -19,8 +19,23 @@ type Full struct {
 
 // Full returns the true posterior, preconditioned by the subspace.
 func (s *Subspace) Full(prior framework.Prior) *Full {
-	return &Full{subspace: s, kept: s, prior: prior, phi: s.Basis(prior), anchor: append(s.Coordinates(s.Mode), s.Mode...)}
+	anchor := append(s.modeCoordinates(prior), s.Mode...)
+	return &Full{subspace: s, kept: s, prior: prior, phi: s.Basis(prior), anchor: anchor}
 }
+
+// Check implements [chain.Checker].
+func (f *Full) Check(prior framework.Prior) error {
+	if f == nil || f.kept == nil {
+		return errNoSubspace
+	}
+	if err := f.subspace.checkUse(f.prior, prior); err != nil {
+		return err
+	}
+	return f.kept.checkVectors(prior)
+}
+
+// IsGaussian implements [chain.Checker].
+func (f *Full) IsGaussian() bool { return false }
 
 // Keeping makes the draws keep the coordinates of another subspace than the one that preconditions them.
 func (f *Full) Keeping(kept *Subspace) *Full {

@@ -23,8 +23,8 @@ import (
 func TestMain(m *testing.M) { testenv.Main(m) }
 
 func settings(tau float64, iterations int) lis.Settings {
-	return lis.Settings{Method: lis.Hessian, Over: lis.OverPosterior, TauLoc: tau, TauG: tau, MaxRank: 100, Iterations: iterations,
-		Subchain: 20, Sampler: mala.New(), Seed: chain.NewSeed(1)}
+	return lis.Settings{Method: lis.Hessian, Over: lis.OverPosterior, TauLoc: tau, TauG: tau, MaxRank: 100,
+		Iterations: iterations, Subchain: 20, Sampler: mala.New(), Seed: chain.NewSeed(1)}
 }
 
 func build(t *testing.T, post *posterior.Posterior, s lis.Settings) *lis.Subspace {
@@ -38,7 +38,7 @@ func build(t *testing.T, post *posterior.Posterior, s lis.Settings) *lis.Subspac
 
 // theorem1 gives the optimal projector UWᵀ, and the mean and covariance that it yields, by dense algebra on the
 // covariance's Cholesky factor.
-func theorem1(l toy.Linear, threshold float64) (values []float64, projector *mat.Dense, mean []float64, covariance *mat.Dense) {
+func theorem1(l toy.Linear, tau float64) (values []float64, projector *mat.Dense, mean []float64, cov *mat.Dense) {
 	n := l.Prior.Dim()
 	var cholesky mat.Cholesky
 	cholesky.Factorize(mat.NewSymDense(n, l.PriorCovariance.RawMatrix().Data))
@@ -51,20 +51,20 @@ func theorem1(l toy.Linear, threshold float64) (values []float64, projector *mat
 	svd.Factorize(&whitened, mat.SVDThin)
 	svd.UTo(&left)
 	svd.VTo(&right)
-	projector, covariance = mat.NewDense(n, n, nil), mat.DenseCopyOf(l.PriorCovariance)
+	projector, cov = mat.NewDense(n, n, nil), mat.DenseCopyOf(l.PriorCovariance)
 	mean = append(mean, l.Prior.Mean()...)
 	for k, s := range svd.Values(nil) {
-		if s*s >= threshold {
+		if s*s >= tau {
 			var u, w mat.VecDense
 			u.MulVec(factor, right.ColView(k))
 			w.MulVec(inverse.T(), right.ColView(k))
 			values = append(values, s*s)
 			projector.RankOne(projector, 1, &u, &w)
-			covariance.RankOne(covariance, -s*s/(1+s*s), &u, &u)
+			cov.RankOne(cov, -s*s/(1+s*s), &u, &u)
 			linalg.Axpy(mean, s/(1+s*s)*mat.Dot(left.ColView(k), residual), u.RawVector().Data)
 		}
 	}
-	return values, projector, mean, covariance
+	return values, projector, mean, cov
 }
 
 func TestTheorem1WithANonZeroPriorMean(t *testing.T) {
@@ -90,7 +90,8 @@ func TestTheorem1WithANonZeroPriorMean(t *testing.T) {
 		}
 	}
 	for _, sampler := range []framework.Sampler{mala.New(), hmc.New()} {
-		chains := toy.Must(chain.Run(t.Context(), post, reduced, sampler, chain.Settings{Chains: 4, Warmup: 500, Draws: 10000, Seed: chain.NewSeed(2)}))
+		length := chain.Settings{Chains: 4, Warmup: 500, Draws: 10000, Seed: chain.NewSeed(2)}
+		chains := toy.Must(chain.Run(t.Context(), post, reduced, sampler, length))
 		run := estimate.Run{Posterior: post, Chains: chains, Reduced: reduced}
 		e := toy.Must(run.Estimate(t.Context(), estimate.RaoBlackwell, chain.NewSeed(3)))
 		for i := range n {
@@ -164,7 +165,8 @@ func TestWeakDirectionsAddUpLate(t *testing.T) {
 		}
 		return s - 1, 1
 	}}
-	post := toy.Posterior(t, model, toy.Must(prior.Diagonal([]float64{0, 0}, []float64{1, 1})), &framework.Observations{Data: []float64{0}, SD: []float64{0.8}}, 1)
+	obs := &framework.Observations{Data: []float64{0}, SD: []float64{0.8}}
+	post := toy.Posterior(t, model, toy.Must(prior.Diagonal([]float64{0, 0}, []float64{1, 1})), obs, 1)
 	sub := build(t, post, settings(0.1, 400))
 	if sub.Ranks[0] != 0 || sub.Rank() != 1 || math.Abs(sub.Vectors[0][0]) < 0.999 {
 		t.Fatalf("ranks from %d to %d: %v", sub.Ranks[0], sub.Rank(), sub.Vectors)
@@ -180,7 +182,8 @@ func TestTheBoundHoldsAndChoosesTheRank(t *testing.T) {
 		model.A[k][k] = math.Sqrt(lambda)
 	}
 	ones := []float64{1, 1, 1, 1}
-	post := toy.Posterior(t, model, toy.Must(prior.Diagonal(make([]float64, 4), ones)), &framework.Observations{Data: make([]float64, 4), SD: ones}, 1)
+	obs := &framework.Observations{Data: make([]float64, 4), SD: ones}
+	post := toy.Posterior(t, model, toy.Must(prior.Diagonal(make([]float64, 4), ones)), obs, 1)
 	for rank, tolerance := range map[int]float64{1: 4, 2: 0.2, 3: 0.02} {
 		s := settings(0.1, 2000)
 		s.Method, s.KL = lis.Gradient, tolerance
@@ -208,16 +211,19 @@ func TestImpossibleSettingsAreRefusedBeforeAnyWork(t *testing.T) {
 }
 
 func TestDistance(t *testing.T) {
+	pairs := func(vectors [][]float64, values ...float64) linalg.Eigenpairs {
+		return linalg.Eigenpairs{Values: values, Vectors: vectors}
+	}
 	axes := [][]float64{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}
 	turned := [][]float64{{0.6, 0, 0.8}}
 	for _, c := range []struct {
 		a, b linalg.Eigenpairs
 		want float64
 	}{
-		{linalg.Eigenpairs{Values: []float64{9, 1}, Vectors: axes[:2]}, linalg.Eigenpairs{Values: []float64{18, 2}, Vectors: axes[:2]}, 0},
-		{linalg.Eigenpairs{Values: []float64{9}, Vectors: axes[:1]}, linalg.Eigenpairs{Values: []float64{2}, Vectors: turned}, 0.8},
-		{linalg.Eigenpairs{Values: []float64{9, 7}, Vectors: axes[:2]}, linalg.Eigenpairs{Values: []float64{1}, Vectors: axes[:1]}, 0.5},
-		{linalg.Eigenpairs{Values: []float64{9}, Vectors: axes[:1]}, linalg.Eigenpairs{}, 1},
+		{pairs(axes[:2], 9, 1), pairs(axes[:2], 18, 2), 0},
+		{pairs(axes[:1], 9), pairs(turned, 2), 0.8},
+		{pairs(axes[:2], 9, 7), pairs(axes[:1], 1), 0.5},
+		{pairs(axes[:1], 9), linalg.Eigenpairs{}, 1},
 		{linalg.Eigenpairs{}, linalg.Eigenpairs{}, 0},
 	} {
 		toy.Near(t, "the distance", lis.Distance(c.a, c.b), c.want, 1e-7)

@@ -23,13 +23,28 @@ type Reduced struct {
 
 // Reduced returns the approximate posterior on the subspace.
 func (s *Subspace) Reduced(prior framework.Prior) *Reduced {
-	return &Reduced{Subspace: s, Prior: prior, Origin: prior.Mean(), Phi: s.Basis(prior), anchor: s.Coordinates(s.Mode)}
+	anchor := s.modeCoordinates(prior)
+	return &Reduced{Subspace: s, Prior: prior, Origin: prior.Mean(), Phi: s.Basis(prior), anchor: anchor}
 }
+
+// Check implements [chain.Checker].
+func (r *Reduced) Check(prior framework.Prior) error {
+	if r == nil || r.Subspace == nil {
+		return errNoSubspace
+	}
+	return r.checkUse(r.Prior, prior)
+}
+
+// IsGaussian reports whether this is the Laplace approximation. It implements [chain.Checker].
+func (r *Reduced) IsGaussian() bool { return r.offset != nil }
 
 // Gaussian returns the Laplace approximation in the same form: the complement is centred on the mode, and θ is
 // N(Anchor, diag(1/Precisions)), which is what independent draws from the first tuning give.
 func Gaussian(laplace *posterior.Laplace, prior framework.Prior) *Reduced {
 	r := Local(laplace).Reduced(prior)
+	if r.check(prior) != nil { // Check reports it
+		return r
+	}
 	r.offset, r.Origin = slices.Clone(laplace.Mode), make([]float64, prior.Dim())
 	r.Complement(r.offset)
 	prior.Factor(r.Origin, r.offset)
@@ -51,6 +66,9 @@ func (r *Reduced) Point(x, theta []float64) {
 	linalg.AddCombination(x, theta, r.Phi)
 }
 
+// roundOff is the share of a variance, or of the largest eigenvalue, under which a difference is noise.
+const roundOff = 1e-14
+
 // ComplementVariance is the pointwise variance of x⊥: diag(Γ_pr − ΦΦᵀ).
 func (r *Reduced) ComplementVariance() []float64 {
 	variance := slices.Clone(r.Prior.Variance())
@@ -60,7 +78,7 @@ func (r *Reduced) ComplementVariance() []float64 {
 		}
 	}
 	for i, prior := range r.Prior.Variance() {
-		if variance[i] < 1e-14*prior {
+		if variance[i] < roundOff*prior {
 			variance[i] = 0
 		}
 	}
@@ -106,7 +124,7 @@ func (c *Completion) Draw(x, theta []float64, rng *rand.Rand) {
 // η(origin + Φθ). The importance weight back to the true posterior is exp(stand-in − η(x)).
 func (c *Completion) Misfit(theta []float64, reducedMisfit float64) float64 {
 	r := c.reduced
-	if r.offset == nil {
+	if !r.IsGaussian() {
 		return reducedMisfit
 	}
 	misfit := -linalg.Dot(r.offset, c.z)

@@ -22,8 +22,8 @@ type walk struct {
 func (w *walk) localHessian() (linalg.Eigenpairs, error) {
 	var err error
 	w.solver.Tolerance = localTolerance
-	if w.constantSoFar() { // then each solution is the answer, not a sample of it
-		w.solver.Tolerance = 1e-9
+	if w.constantSoFar() {
+		w.solver.Tolerance = exactTolerance
 	}
 	switch {
 	case w.Iteration == 0 && w.settings.Over != OverPrior:
@@ -57,7 +57,7 @@ func (w *walk) subchain() error {
 		}
 		prior.Factor(w.phi[k], direction)
 	}
-	space := &Reduced{Subspace: current, Origin: prior.Mean(), Phi: w.phi[:current.Rank()], anchor: current.Coordinates(w.z)}
+	space := &Reduced{Subspace: current, Origin: prior.Mean(), Phi: w.phi[:current.Rank()]}
 	z := make([]float64, len(w.z))
 	if w.settings.Conditional {
 		copy(z, w.z)
@@ -65,7 +65,7 @@ func (w *walk) subchain() error {
 		space.Origin = make([]float64, prior.Dim())
 		w.post.Point(space.Origin, z)
 	}
-	theta := space.anchor
+	theta := current.Coordinates(w.z)
 	space.anchor = current.Coordinates(current.Mode)
 	target, err := space.Target(w.worker)
 	if err != nil {
@@ -97,6 +97,9 @@ func (w *walk) resume(space chain.Space, target framework.Target, position []flo
 	return state, err
 }
 
+// leastGain keeps the step size following a subspace that still changes.
+const leastGain = 0.02
+
 // advance tunes the step size as it goes, ever more gently. The subspace's own spectrum is the metric.
 func (w *walk) advance(state *framework.State, space chain.Space, kernel framework.Kernel, steps int) error {
 	tuning, goal := chain.FirstTuning(space, w.stepSize), w.settings.Sampler.Describe().Acceptance
@@ -105,7 +108,7 @@ func (w *walk) advance(state *framework.State, space chain.Space, kernel framewo
 		if err != nil {
 			return err
 		}
-		rate := max(0.02, 1/math.Sqrt(float64(1+step+w.Iteration*w.settings.Subchain)))
+		rate := max(leastGain, 1/math.Sqrt(float64(1+step+w.Iteration*w.settings.Subchain)))
 		tuning.StepSize = min(tuning.StepSize*math.Exp(rate*(transition.Acceptance-goal)), math.Pi/2)
 	}
 	w.stepSize = tuning.StepSize
@@ -197,7 +200,8 @@ func outerProducts(gradients [][]float64) (linalg.Eigenpairs, error) {
 	if err != nil || len(gradients) == 0 {
 		return small, err
 	}
-	small = small.Leading(small.Above(max(1e-13*small.Values[0], 1e-300)))
+	const noise, underflow = 1e-13, 1e-300 // relative to the largest eigenvalue, and absolute
+	small = small.Leading(small.Above(max(noise*small.Values[0], underflow)))
 	for k, weights := range small.Vectors {
 		linalg.Sum(weights, 1/math.Sqrt(small.Values[k]), weights, 0, weights)
 		small.Values[k] /= float64(len(gradients))

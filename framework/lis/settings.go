@@ -61,13 +61,16 @@ func (s *Settings) Validate(hasGaussNewton bool) error {
 	case !(s.TauLoc > 0 && s.TauG > 0 && s.Tolerance >= 0 && s.KL >= 0) || min(s.MaxRank, s.Iterations, s.Subchain) < 1:
 		return errors.New("the thresholds, the rank, the iterations and the subchain must be positive")
 	case s.Method == Hessian && !hasGaussNewton:
-		return errors.New(`the method "hessian" needs Gauss-Newton products or a forward map, and the model has neither; use the method "gradient"`)
+		return errors.New(`the method "hessian" needs Gauss-Newton products or a forward map, and the model has neither; ` +
+			`use the method "gradient"`)
 	case s.KL > 0 && !s.certified():
 		return errors.New(`the Kullback-Leibler bound holds only for the method "gradient" averaged over the posterior`)
 	case s.Conditional && (s.Method != Hessian || s.Over != OverPosterior):
 		return errors.New(`the conditional update belongs to the method "hessian" averaged over the posterior`)
 	case s.Over == OverPosterior && s.Sampler == nil:
 		return errors.New("averaging over the posterior needs a sampler")
+	case s.Over == OverPosterior && s.Sampler.Describe().Independent:
+		return errors.New(`the Laplace sampler does not sample the posterior; average over "laplace"`)
 	}
 	return nil
 }

@@ -3,7 +3,12 @@
 package lis
 
 import (
+	"errors"
+	"fmt"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/linalg"
@@ -40,9 +45,68 @@ func Local(laplace *posterior.Laplace) *Subspace {
 // Rank is the dimension r.
 func (s *Subspace) Rank() int { return len(s.Values) }
 
-// Basis is Φ = LΨ, one vector in each row.
+var errNoSubspace = errors.New("the space has no subspace")
+
+// check says why the subspace is incomplete, or not in the prior's whitened coordinates.
+func (s *Subspace) check(prior framework.Prior) error {
+	if err := s.checkVectors(prior); err != nil {
+		return err
+	}
+	if len(s.Mode) != prior.WhiteDim() {
+		return fmt.Errorf("the mode has %d whitened coordinates, but the prior has %d", len(s.Mode), prior.WhiteDim())
+	}
+	return nil
+}
+
+func (s *Subspace) checkVectors(prior framework.Prior) error {
+	if len(s.Vectors) != len(s.Values) {
+		return fmt.Errorf("the subspace has %d eigenvalues but %d vectors", len(s.Values), len(s.Vectors))
+	}
+	for _, v := range s.Vectors {
+		if len(v) != prior.WhiteDim() {
+			return fmt.Errorf("the subspace has %d whitened coordinates, but the prior has %d", len(v), prior.WhiteDim())
+		}
+	}
+	return nil
+}
+
+// checkUse says why a space that was made from the subspace and one prior is of no use with another.
+func (s *Subspace) checkUse(own, other framework.Prior) error {
+	if own == nil {
+		return errors.New("the space was not made from a subspace and a prior")
+	}
+	sameMoments := slices.Equal(own.Mean(), other.Mean()) && slices.Equal(own.Variance(), other.Variance())
+	if !sameMoments || own.WhiteDim() != other.WhiteDim() {
+		return errors.New("the space was made with another prior than the posterior's")
+	}
+	for k, v := range s.Vectors {
+		if math.Abs(linalg.Dot(v, v)-1) > unitLength {
+			return fmt.Errorf("vector %d of the subspace is not of unit length", k+1)
+		}
+	}
+	return s.check(own)
+}
+
+// unitLength is far more than round-off leaves in a vector's squared length, and far less than would bias a draw.
+const unitLength = 1e-4
+
+// modeCoordinates is the mode's θ. For a subspace that does not fit the prior it is 0, and the space's Check says why.
+func (s *Subspace) modeCoordinates(prior framework.Prior) []float64 {
+	if s.check(prior) != nil {
+		return make([]float64, s.Rank())
+	}
+	return s.Coordinates(s.Mode)
+}
+
+// Basis is Φ = LΨ, one vector in each row. It is NaN if the subspace does not fit the prior.
 func (s *Subspace) Basis(prior framework.Prior) [][]float64 {
 	basis := linalg.NewBlock(s.Rank(), prior.Dim())
+	if s.checkVectors(prior) != nil {
+		for _, row := range basis {
+			floats.AddConst(math.NaN(), row)
+		}
+		return basis
+	}
 	for k, direction := range s.Vectors {
 		prior.Factor(basis[k], direction)
 	}

@@ -1,5 +1,5 @@
-// Package laplace draws independently from the Gaussian that a space suggests, without calling the model. On the
-// space of lis.Gaussian that is the low-rank Laplace approximation, which is the posterior only if the model is linear.
+// Package laplace asks for independent draws from the space of lis.Gaussian: the low-rank Laplace approximation, which
+// is the posterior only if the model is linear. They call no model, and need neither a start nor a warm-up.
 package laplace
 
 import (
@@ -12,12 +12,15 @@ import (
 	"github.com/lisrun/lisrun/samplers/internal/dynamics"
 )
 
-// New returns the sampler.
+// New returns the sampler. Package chain reads its description, and makes the draws itself.
 func New() framework.Sampler {
-	description := framework.SamplerDescription{Name: "laplace", StepSize: dynamics.MaxAngle, Acceptance: 1, Draws: 1000}
+	description := framework.SamplerDescription{
+		Name: "laplace", Independent: true, StepSize: dynamics.MaxAngle, Acceptance: 1, Draws: 1000,
+	}
 	return adapt.StepSizeOnly(description, func(framework.Target) framework.Kernel { return new(kernel) })
 }
 
+// kernel gives the same draws to a program that steps the sampler by hand. It leaves no target invariant.
 type kernel struct{ q []float64 }
 
 func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {

@@ -4,6 +4,8 @@ package mcse
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/lisrun/lisrun/framework/diagnose"
 	"github.com/lisrun/lisrun/framework/linalg"
 )
@@ -23,15 +25,36 @@ func Series(series [][]float64) float64 {
 // Batches is the error of a mean from centred batch means. The batches may still be correlated, so it is the larger
 // of the errors with and without allowing for that.
 func Batches(batches [][]float64) float64 {
+	independent := Independent(batches)
+	if independent == 0 {
+		return 0
+	}
+	return max(Series(batches), independent)
+}
+
+// Independent is the error of the mean of independent, centred values.
+func Independent(values [][]float64) float64 {
 	squares, count := 0.0, 0.0
-	for _, row := range batches {
+	for _, row := range values {
 		squares += linalg.Dot(row, row)
 		count += float64(len(row))
 	}
 	if squares == 0 {
 		return 0
 	}
-	return max(Series(batches), math.Sqrt(squares/(count*(count-1))))
+	return math.Sqrt(squares / (count * (count - 1)))
+}
+
+// Groups is the error of the mean of centred values of which only the rows are independent. One row gives NaN.
+func Groups(groups [][]float64) float64 {
+	if len(groups) < 2 {
+		return math.NaN()
+	}
+	means := make([]float64, len(groups))
+	for g, row := range groups {
+		means[g] = floats.Sum(row) / float64(len(row))
+	}
+	return Independent([][]float64{means})
 }
 
 // Root turns the error of a variance into that of its root.
