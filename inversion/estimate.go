@@ -78,6 +78,7 @@ func (r *Run) estimate(ctx context.Context, o EstimateOptions) (e *Estimate, err
 		return nil, err
 	}
 	name := p.session.Name("estimate")
+	defer r.showProgress(name)()
 	e = &Estimate{Run: r, Posterior: p}
 	if e.Estimate, err = r.run.Estimate(ctx, o.Estimator, p.session.SeedOf(name)); err != nil {
 		return nil, err
@@ -100,6 +101,33 @@ func (r *Run) estimate(ctx context.Context, o EstimateOptions) (e *Estimate, err
 	}
 	e.Summary.Seconds = time.Since(began).Seconds()
 	return e, nil
+}
+
+// patience is how long a pass over the unknowns or the draws runs before its progress is shown. Most end far sooner.
+const patience = time.Second
+
+// showProgress shows the estimators' long passes, until the function that it returns is called.
+func (r *Run) showProgress(label string) (finish func()) {
+	shown := bar{session: r.Posterior.session, label: label, unit: "steps"}
+	began := time.Now()
+	r.run.Progress = func(done, total int) {
+		if done == 0 {
+			shown.finish()
+			began = time.Now()
+		} else if time.Since(began) > patience {
+			shown.set(done+1, total, "") // with the step in hand, so that the last one ends the bar
+		}
+	}
+	return func() {
+		shown.finish()
+		r.run.Progress = nil
+	}
+}
+
+// CovarianceContext is [estimate.Estimate.CovarianceContext], with its progress shown.
+func (e *Estimate) CovarianceContext(ctx context.Context, v []float64) (product, mcse []float64, err error) {
+	defer e.Run.showProgress(e.Summary.Name + " covariance")()
+	return e.Estimate.CovarianceContext(ctx, v)
 }
 
 func (e *Estimate) summarise(name string, estimator estimate.Estimator) {
@@ -166,6 +194,9 @@ func (e *Estimate) EachDraw(count int, visit func(x []float64) error) error {
 	}
 	draws, due := e.Run.Draws(limit), 0.5
 	for k := range len(chains) * draws.Count {
+		if progress := e.Run.run.Progress; progress != nil {
+			progress(k, len(chains)*draws.Count)
+		}
 		if weights != nil {
 			due += weights[k] * float64(count)
 		} else {

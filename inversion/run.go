@@ -3,6 +3,7 @@ package inversion
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/estimate"
@@ -43,12 +44,22 @@ func (r *Run) LogWeights() [][]float64 {
 func (r *Run) Draws(limit int) estimate.Draws { return r.run.Draws(limit, r.complementSeed()) }
 
 func (r *Run) complementSeed() chain.Seed {
-	return r.Posterior.session.SeedOf(r.Summary.Name).For("weights")
+	return estimate.ComplementSeed(r.Posterior.session.SeedOf(r.Summary.Name))
 }
 
-func (r *Run) summarise(name string, s sampling, rank int, complete, loaded bool) {
+// partingDiagnosis is the longest that a stopped run keeps its user waiting for R-hat.
+const partingDiagnosis = 500 * time.Millisecond
+
+// summarise describes the chains, even if the context ends before they are diagnosed; it then says so.
+func (r *Run) summarise(ctx context.Context, name string, s sampling, rank int, complete, loaded bool) error {
 	p, chains := r.Posterior, r.run.Chains
-	d := chains.Diagnose()
+	if !complete { // the summary of a stopped run gets a moment of its own
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), partingDiagnosis)
+		defer cancel()
+	}
+	d, err := chains.DiagnoseContext(ctx)
+	complete = complete && err == nil
 	warmup, sampling := chains.Effort()
 	r.Diagnostics = d
 	r.Summary = verdict.Run{
@@ -63,6 +74,7 @@ func (r *Run) summarise(name string, s sampling, rank int, complete, loaded bool
 		Warmup:        s.settings.Warmup,
 		Draws:         chains.Draws(),
 		Rank:          rank,
+		Capped:        s.capped,
 		ESS:           verdict.Number(d.MinBulkESS),
 		TailESS:       verdict.Number(d.MinTailESS),
 		RHat:          verdict.Number(d.MaxRHat),
@@ -85,6 +97,7 @@ func (r *Run) summarise(name string, s sampling, rank int, complete, loaded bool
 			linalg.Axpy(r.Summary.Means, 1/float64(len(chains)*r.Summary.Draws), c.Coordinates(draw))
 		}
 	}
+	return err
 }
 
 // assess weighs an approximate run against the true posterior.

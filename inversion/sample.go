@@ -49,6 +49,7 @@ type sampling struct {
 	sampler    sampler
 	exact      bool
 	correction Correction
+	capped     bool // the eigenpairs at the mode reached maxRank
 	settings   chain.Settings
 }
 
@@ -134,6 +135,7 @@ func (p *Posterior) space(ctx context.Context, s *sampling) (chain.Space, Identi
 		return nil, nil, err
 	}
 	identity = Identity{identity, laplace.Values, laplace.Vectors}
+	s.capped = len(laplace.Values) == maxRank && maxRank < len(laplace.Mode)
 	if s.sampler.laplace {
 		return lis.Gaussian(laplace, p.Prior), identity, nil
 	}
@@ -183,7 +185,7 @@ func (p *Posterior) Sample(ctx context.Context, o SampleOptions) (_ *Run, err er
 	if reduced, ok := space.(*lis.Reduced); ok && settings.Marginal == 0 {
 		r.run.Reduced = reduced
 	}
-	r.summarise(name, s, space.Rank(), err == nil, !worked)
+	err = cmp.Or(err, r.summarise(ctx, name, s, space.Rank(), err == nil, !worked))
 	if err == nil && r.run.Reduced != nil {
 		err = r.assess(ctx, stage)
 	}

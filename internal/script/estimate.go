@@ -27,7 +27,8 @@ func estimateMembers() map[string]member {
 		"Estimate.outputs":             constant(outputResults),
 		"Estimate.quantities":          constant(quantityResults),
 		"Estimate:covariance": {args: 1, run: method(func(c *call, e *estimated) lua.LValue {
-			product, mcse := e.Covariance(c.input(1, "v").sized(len(e.Mean)))
+			product, mcse, err := e.CovarianceContext(c.ctx, c.input(1, "v").sized(len(e.Mean)))
+			c.check(err)
 			c.extra = []lua.LValue{c.unknowns(e.Posterior, mcse)}
 			return c.unknowns(e.Posterior, product)
 		})},
@@ -40,8 +41,9 @@ func textField[T any](get func(T) string) member {
 
 func newEstimate(c *call, run *inversion.Run) lua.LValue {
 	o := c.options()
+	estimators := []estimate.Estimator{estimate.RaoBlackwell, estimate.Plain, estimate.Importance, estimate.ClosedForm}
 	e, err := run.Estimate(c.ctx, inversion.EstimateOptions{
-		Estimator:  optionalChoice(o.get("estimator"), estimate.RaoBlackwell, estimate.Plain, estimate.Importance),
+		Estimator:  optionalChoice(o.get("estimator"), estimators...),
 		Quantities: quantities(o.get("quantities"), run.Posterior),
 	})
 	c.check(err)

@@ -453,7 +453,7 @@ function Run:autocorrelation(series, lags) end
 -- Estimates
 
 ---@class (exact) lis.EstimateOptions
----@field estimator? "rao-blackwell"|"plain"|"importance" Default the best that is valid for the run.
+---@field estimator? "rao-blackwell"|"plain"|"importance"|"closed-form" Default the best that is valid for the run.
 ---@field quantities? table<string, lis.Quantity>
 
 ---@param options? lis.EstimateOptions

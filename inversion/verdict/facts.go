@@ -78,7 +78,8 @@ type Run struct {
 	WarmupCost    posterior.Cost `json:"warmup_cost"`
 	WarmupSeconds float64        `json:"warmup_seconds"`
 	Approximation *Approximation `json:"approximation,omitempty"`
-	Confined      bool           `json:"confined"` // the chains move only in a subspace, and it leaves directions out
+	Confined      bool           `json:"confined"`         // the chains move only in a subspace, and it leaves directions out
+	Capped        bool           `json:"capped,omitempty"` // the limit on the rank cut off the directions at the mode
 }
 
 // Approximation says how far an approximate run is from the true posterior.

@@ -19,6 +19,7 @@ func (r Run) Findings() []Finding {
 	f := findings{about: r.Name}
 	r.judgeMixing(&f)
 	r.judgeDivergences(&f)
+	r.judgeRank(&f)
 	if r.Cost.Rejected > 0 {
 		f.note("The model had no finite value at %d of %d points, which were rejected: the posterior is taken to be "+
 			"zero there.", r.Cost.Rejected, r.Cost.Evaluations)
@@ -53,6 +54,19 @@ func (r Run) judgeDivergences(f *findings) {
 		f.advise("The chains may be missing a narrow part of the posterior; sample with acceptance = 0.95.")
 	case r.Divergences > 0:
 		f.note(text, r.Divergences, total)
+	}
+}
+
+func (r Run) judgeRank(f *findings) {
+	switch {
+	case r.Capped && r.Laplace:
+		f.warn("The Laplace approximation was cut off at rank %d, though the data informs more directions. "+
+			"Those keep their prior's spread, so the sds are too large.", r.Rank)
+		f.advise("Use post:solve, or sample a subspace with a higher max_rank.")
+	case r.Capped:
+		f.note("The subspace at the mode was cut off at its limit, though the data informs more directions. " +
+			"That slows exact chains, but does not bias them.")
+		f.advise("Give them a subspace with a higher max_rank.")
 	}
 }
 
