@@ -28,19 +28,26 @@ func (r *Run) RecordInput(path string) error {
 	if err != nil {
 		return err
 	}
+	if changed, err := r.noteInput(path, sum); err != nil || !changed {
+		return err
+	}
+	return r.save()
+}
+
+func (r *Run) noteInput(path, sum string) (changed bool, err error) {
 	name, _ := filepath.Rel(filepath.Dir(r.ScriptPath()), r.place(path).Absolute) // both are absolute
 	old, seen := r.Inputs[name], r.seen[name]
 	r.seen[name] = true
 	switch {
 	case old == sum || old == Varies:
-		return nil
+		return false, nil
 	case old != "" && !seen:
-		return fmt.Errorf("%s has changed since the run began: %w", path, ErrChanged)
+		return false, fmt.Errorf("%s has changed since the run began: %w", path, ErrChanged)
 	case old != "":
 		sum = Varies
 	}
 	r.Inputs[name] = sum
-	return r.save()
+	return true, nil
 }
 
 // RecordPlugin notes the hash of the plugin that the script calls by the given name.

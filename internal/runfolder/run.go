@@ -36,6 +36,8 @@ type Manifest struct {
 	Stages     string            `json:"stages"`          // the folder of checkpoints, from the run folder
 	Inputs     map[string]string `json:"inputs"`          // SHA-256 by path from the script's folder; the script too
 	Plugins    map[string]string `json:"plugins"`         // SHA-256 by the name that the script uses
+
+	Programs []Program `json:"programs,omitempty"` // in the order in which the script makes them
 }
 
 // Place is a path in two forms, so that it is found both if the run folder moves alone and if the two move together.

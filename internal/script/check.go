@@ -24,7 +24,7 @@ type checker struct{ checked, failed int }
 // The folder is scratch.
 func Check(ctx context.Context, folder *runfolder.Run, settings experiment.Settings, stdout io.Writer) error {
 	h := newHost(ctx, folder, settings, stdout)
-	h.checking = new(checker)
+	h.checking, h.workDir = new(checker), "" // a failed call must outlast the scratch folder
 	err := h.run()
 	switch {
 	case ctx.Err() != nil:

@@ -201,6 +201,41 @@ function lis.model(model, config, options) end
 ---@return lis.Model
 function lis.umbridge(url, name, config, options) end
 
+---@class (exact) lis.ProgramRunOptions
+---@field command? string|(string|number)[] The program and its arguments. No shell reads them.
+---@field timeout? number Seconds that one call may take. Default: no limit.
+---@field env? table<string, string|number> Further environment variables.
+---@field stdin? string A file of the folder that the program reads as its standard input.
+---@field stdout? string A file that takes the program's standard output.
+---@field exclude? string|string[] Patterns of files and folders that are not copied.
+
+---Give one of templates and write, and one of instructions and read.
+---@class (exact) lis.ProgramOptions: lis.ProgramRunOptions
+---@field folder? string Each call runs in a copy of it. Default: an empty folder.
+---@field templates? table<string, string> For each input file of the program, a PEST template.
+---@field instructions? table<string, string> For each output file of the program, a PEST instruction file.
+---@field write? fun(x: lis.Vector, dir: string) Writes the input files into dir.
+---@field read? fun(dir: string): lis.Spread Gives the outputs from the files in dir.
+---@field name? string
+---@field dim? integer Default: from the geometry, the names or the templates.
+---@field names? string[] The unknowns, in their order.
+---@field geometry? lis.Places
+---@field outputs? integer|string[] The number of outputs, or their names in their order.
+
+---Any executable as a model.
+---@param options lis.ProgramOptions
+---@return lis.Model
+function lis.program(options) end
+
+---@class (exact) lis.PestOptions: lis.ProgramRunOptions
+---@field ignore? string|string[] What to go on without, by the names that a refusal gives.
+
+---The problem that a PEST control file states, as a table for lis.posterior.
+---@param path string
+---@param options? lis.PestOptions
+---@return lis.PosteriorOptions
+function lis.pest(path, options) end
+
 ---Ends a call of a Lua model, to say that it has no value at this point.
 ---@param reason? string
 function lis.reject(reason) end

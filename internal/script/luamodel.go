@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/posterior"
+	"github.com/lisrun/lisrun/framework/program"
 	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/inversion"
 )
@@ -27,7 +29,8 @@ type luaModel struct {
 	host        *host
 	description framework.Description
 	functions   map[string]lua.LValue
-	counted     string // where the number of outputs comes from, for messages
+	program     *program.Program // if set, this is its forward map, and the functions only identify it
+	counted     string           // where the number of outputs comes from, for messages
 
 	identity, seen runfolder.Key // the latter is its fingerprint when that was last taken
 
@@ -75,6 +78,7 @@ func newLuaModel(definition value) *luaModel {
 // data or, if some outputs are not observed, what one call gives.
 func (m *luaModel) against(c *call, problem inversion.Problem, prior framework.Prior) *luaModel {
 	bound := &luaModel{host: m.host, description: m.description, functions: m.functions, counted: "the model has"}
+	bound.program = m.program
 	switch d := &bound.description; {
 	case problem.Observations == nil || m.functions["forward"] == nil || d.Outputs > 0:
 	case problem.Observed == nil || prior.Dim() != d.Dim:
@@ -123,9 +127,17 @@ func (c *call) keepIdentity() func() {
 
 func (m *luaModel) Describe() framework.Description { return m.description }
 
-func (m *luaModel) Workers() int { return 1 }
+func (m *luaModel) Workers() int {
+	if m.program != nil {
+		return math.MaxInt
+	}
+	return 1
+}
 
 func (m *luaModel) Open(obs *framework.Observations) (framework.Evaluator, error) {
+	if m.program != nil {
+		return m.program.WithOutputs(m.description.Outputs).Open(obs)
+	}
 	if obs == nil && m.functions["forward"] != nil {
 		return nil, errors.New("the model needs data and its noise")
 	}
@@ -164,6 +176,9 @@ func definedAt(function lua.LValue) string {
 }
 
 func (m *luaModel) forwardOfAnyLength(x []float64) (outputs lua.LValue, err error) {
+	if m.program != nil {
+		return m.host.runProgram(m.program, x)
+	}
 	if m.functions["forward"] == nil {
 		return nil, errNoForwardMap
 	}

@@ -108,6 +108,8 @@ func TestReferenceMatchesTheModule(t *testing.T) {
 		where := text
 		if strings.HasPrefix(owner, "lis.read") {
 			where = page("files.md")
+		} else if _, ok := programMembers()[owner]; ok {
+			where = page("programs.md")
 		}
 		for _, name := range names {
 			if !regexp.MustCompile("`" + name + "(`| = )").MatchString(where) {

@@ -49,6 +49,10 @@ type host struct {
 	checking    *checker     // nil unless the script is only being checked
 	campaigning *campaigning // nil unless the script declares a campaign
 
+	programs int        // that the script has made
+	workDir  string     // where their calls run; the temporary folder if empty
+	exchange sync.Mutex // held while one of them is in a function of the script
+
 	mutex   sync.Mutex
 	closers []io.Closer
 	log     *pluginLog
@@ -82,6 +86,7 @@ func newHost(ctx context.Context, folder *runfolder.Run, settings experiment.Set
 		builtIn:   map[*lua.LFunction]string{},
 		opaque:    map[lua.LValue]int{},
 		luaModels: map[*inversion.Posterior]*luaModel{},
+		workDir:   folder.Dir,
 		log:       &pluginLog{path: folder.Path("plugin.log")},
 	}
 }
