@@ -21,7 +21,8 @@ type campaignFlags struct {
 	work                                    workFlags
 	out                                     string
 	slurm, printOnly, wait, status, collect bool
-	resources                               script.Resources
+	resources                               resourceFlags
+	split                                   int
 }
 
 func campaignCommand() *cobra.Command {
@@ -49,32 +50,14 @@ With --status or --collect, the campaign's folder may stand in place of SCRIPT.`
 	flags.BoolVar(&f.wait, "wait", false, "with --slurm or --collect: wait until Slurm has run every task, then collect")
 	flags.BoolVar(&f.status, "status", false, "show how far each case has come, and run nothing")
 	flags.BoolVar(&f.collect, "collect", false, "write the table, plots and report from the cases as they are, and run nothing")
-	flags.StringVar(&f.resources.Partition, "partition", "", "with --slurm: the partition")
-	flags.StringVar(&f.resources.Account, "account", "", "with --slurm: the account")
-	flags.StringVar(&f.resources.Time, "time", "", "with --slurm: each task's time `LIMIT`, such as 30 or 2:00:00; a task that nears it is requeued")
-	flags.StringVar(&f.resources.Memory, "memory", "", "with --slurm: each task's memory `SIZE`, such as 4G")
-	flags.IntVar(&f.resources.Cores, "cores", 1, "with --slurm: each task's cores")
-	flags.IntVar(&f.resources.Split, "split", 1, "with --slurm: spread the chains of each case over `N` tasks")
-	flags.IntVar(&f.resources.MaxRunning, "max-running", 0, "with --slurm: run at most `N` tasks of an array at once")
+	flags.IntVar(&f.split, "split", 1, "with --slurm: spread the chains of each case over `N` tasks")
+	f.resources.register(command)
 	return command
 }
 
-// overrides has a function for each flag that replaces one of the script's resources.
-func (f *campaignFlags) overrides(r *script.Resources) map[string]func() {
-	given := f.resources
-	return map[string]func(){
-		"partition": func() { r.Partition = given.Partition }, "account": func() { r.Account = given.Account },
-		"time": func() { r.Time = given.Time }, "memory": func() { r.Memory = given.Memory },
-		"cores": func() { r.Cores = given.Cores }, "split": func() { r.Split = given.Split },
-		"max-running": func() { r.MaxRunning = given.MaxRunning },
-	}
-}
-
 func (f *campaignFlags) validate(command *cobra.Command) error {
-	for name := range f.overrides(nil) {
-		if command.Flags().Changed(name) && !f.slurm {
-			return fmt.Errorf("--%s goes with --slurm", name)
-		}
+	if err := f.resources.requireNone(command, "split"); err != nil && !f.slurm {
+		return err
 	}
 	switch {
 	case f.status && f.collect:
@@ -84,7 +67,7 @@ func (f *campaignFlags) validate(command *cobra.Command) error {
 	case f.wait && (f.status || !f.slurm && !f.collect):
 		return errors.New("--wait goes with --slurm or --collect")
 	}
-	return campaign.CheckResources(f.resources)
+	return campaign.CheckResources(script.Resources{Resources: f.resources.given, Split: f.split})
 }
 
 func (f *campaignFlags) run(command *cobra.Command, path string) (err error) {
@@ -145,10 +128,8 @@ func (f *campaignFlags) declare(command *cobra.Command, path string, settings ex
 	if err != nil {
 		return nil, err
 	}
-	for name, override := range f.overrides(&plan.Slurm) {
-		if command.Flags().Changed(name) {
-			override()
-		}
+	if f.resources.apply(command, &plan.Slurm.Resources); command.Flags().Changed("split") {
+		plan.Slurm.Split = f.split
 	}
 	return plan, campaign.CheckResources(plan.Slurm)
 }

@@ -62,7 +62,8 @@ Exit codes: 0 done (read the summary for warnings), 1 error, 2 wrong usage, 3 a 
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(runCommand(), resumeCommand(), checkCommand(), campaignCommand(), taskCommand(), reportCommand(),
+	root.AddCommand(runCommand(), resumeCommand(), checkCommand(), campaignCommand(), taskCommand(), callsCommand(),
+		reportCommand(),
 		exampleCommand(), newModelCommand(), versionCommand())
 	return root
 }

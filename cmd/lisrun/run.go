@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/lisrun/lisrun/internal/campaign"
 	"github.com/lisrun/lisrun/internal/experiment"
 	"github.com/lisrun/lisrun/internal/present/progress"
 	"github.com/lisrun/lisrun/internal/present/report"
@@ -82,6 +83,7 @@ func (f *workFlags) settings(command *cobra.Command) (experiment.Settings, error
 func runCommand() *cobra.Command {
 	var inputs inputFlags
 	var work workFlags
+	var cluster dispatchFlags
 	var out string
 	command := &cobra.Command{
 		Use:   "run SCRIPT",
@@ -98,15 +100,20 @@ func runCommand() *cobra.Command {
 			if out == "" {
 				out = freshFolder(args[0])
 			}
+			dispatcher, err := cluster.dispatcher(command, out)
+			if err != nil {
+				return err
+			}
 			folder, err := runfolder.Create(out, args[0], parameters, inputs.seed, "")
 			if err != nil {
 				return err
 			}
-			return execute(command, folder, settings)
+			return execute(command, folder, settings, dispatcher)
 		},
 	}
 	inputs.register(command)
 	work.register(command)
+	cluster.register(command)
 	command.Flags().StringVar(&out, "out", "", "the run folder `DIR`, new or empty (default runs/SCRIPT-DATE-TIME)")
 	return command
 }
@@ -125,6 +132,7 @@ func freshFolder(script string) string {
 
 func resumeCommand() *cobra.Command {
 	var work workFlags
+	var cluster dispatchFlags
 	var draws int
 	command := &cobra.Command{
 		Use:   "resume DIR",
@@ -142,6 +150,10 @@ those of an unbroken run. It refuses if the script, its data or a plugin has cha
 			} else if draws < 0 || draws > 1e9 {
 				return usageError{errors.New("--draws must be from 1 to 1000000000")}
 			}
+			dispatcher, err := cluster.dispatcher(command, args[0])
+			if err != nil {
+				return err
+			}
 			folder, err := runfolder.Open(args[0])
 			if err != nil {
 				return err
@@ -151,17 +163,22 @@ those of an unbroken run. It refuses if the script, its data or a plugin has cha
 					return errors.Join(err, folder.Close())
 				}
 			}
-			return execute(command, folder, settings)
+			return execute(command, folder, settings, dispatcher)
 		},
 	}
 	work.register(command)
+	cluster.register(command)
 	command.Flags().IntVar(&draws, "draws", 0, "extend every chain to `N` draws in all")
 	return command
 }
 
 // execute runs a folder's script, shows the summary, draws the report, and releases the folder.
-func execute(command *cobra.Command, folder *runfolder.Run, settings experiment.Settings) error {
-	summary, err := script.Run(command.Context(), folder, settings, command.OutOrStdout())
+func execute(command *cobra.Command, folder *runfolder.Run, settings experiment.Settings, d *campaign.Dispatcher) error {
+	run := script.Run
+	if d != nil {
+		run = d.Run
+	}
+	summary, err := run(command.Context(), folder, settings, command.OutOrStdout())
 	if summary != nil {
 		if summary.Status != record.Interrupted {
 			err = errors.Join(err, report.WriteRun(folder.Dir))

@@ -63,12 +63,15 @@ type host struct {
 func Run(
 	ctx context.Context, folder *runfolder.Run, settings experiment.Settings, stdout io.Writer,
 ) (*record.Summary, error) {
-	h := newHost(ctx, folder, settings, stdout)
+	return newHost(ctx, folder, settings, stdout).complete()
+}
+
+func (h *host) complete() (*record.Summary, error) {
 	err := h.run()
 	if err == nil {
 		h.warnOfUnusedParameters()
 	}
-	summary, err := h.session.Finish(ctx, err)
+	summary, err := h.session.Finish(h.ctx, err)
 	return summary, errors.Join(err, h.close())
 }
 
