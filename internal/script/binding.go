@@ -97,7 +97,8 @@ func (h *host) invoke(L *lua.LState, name string) int {
 		}
 	}
 	if given := L.GetTop() - c.offset; given > c.member.args && c.arg(given) != lua.LNil {
-		c.fail("it got %d arguments, but takes at most %d (of a call that gives several values, (f(x)) keeps the first)", given, c.member.args)
+		const hint = "of a call that gives several values, (f(x)) keeps the first"
+		c.fail("it got %d arguments, but takes at most %d (%s)", given, c.member.args, hint)
 	}
 	c.check(h.inputErr)
 	if c.member.stage {

@@ -12,12 +12,12 @@ import (
 // listLength refuses a table that is not a list, where the length operator would quietly stop at a gap. One with a
 // metatable, such as the columns of a file, may also have its entries under names.
 func listLength(table *lua.LTable) (length int, err error) {
-	length, count := table.MaxN(), 0
+	count := 0
 	table.ForEach(func(key, _ lua.LValue) {
 		index, isNumber := key.(lua.LNumber)
 		switch {
-		case isNumber && index >= 1 && int(index) <= length && index == lua.LNumber(int(index)):
-			count++
+		case isNumber && index >= 1 && index == lua.LNumber(int(index)):
+			length, count = max(length, int(index)), count+1
 		case isNumber:
 			err = fmt.Errorf("has an entry at index %v; lists count 1, 2, 3 …", index)
 		case table.Metatable == lua.LNil:
@@ -120,7 +120,7 @@ func plainData(v lua.LValue, depth int) (any, error) {
 		if depth > 20 {
 			return nil, errors.New(" is nested too deeply; does the table contain itself?")
 		}
-		if v.MaxN() > 0 {
+		if length, _ := listLength(v); length > 0 {
 			return plainList(v, depth)
 		}
 		entries := map[string]any{}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/lisrun/lisrun/internal/experiment"
 	"github.com/lisrun/lisrun/internal/runfolder"
+	"github.com/lisrun/lisrun/internal/script/vm"
 	"github.com/lisrun/lisrun/inversion"
 )
 
@@ -149,7 +150,7 @@ func (f *fingerprinter) addTable(table *lua.LTable) {
 	f.parts = append(f.parts, "table", built.name, numbers, len(keys))
 	for _, key := range keys {
 		f.add(key)
-		f.add(table.RawGet(key))
+		f.add(vm.RawGet(table, key))
 	}
 	f.add(table.Metatable)
 }
@@ -187,7 +188,8 @@ func (f *fingerprinter) addCode(proto *lua.FunctionProto, globals *lua.LTable) {
 	const opcodeShift, constantMask = 26, 1<<18 - 1 // gopher-lua's layout of an instruction
 	f.parts = append(f.parts, proto.Code, proto.NumParameters)
 	for _, instruction := range proto.Code {
-		if index := int(instruction & constantMask); int(instruction>>opcodeShift) == lua.OP_GETGLOBAL && index < len(proto.Constants) {
+		opcode, index := int(instruction>>opcodeShift), int(instruction&constantMask)
+		if opcode == lua.OP_GETGLOBAL && index < len(proto.Constants) {
 			f.add(globals.RawGet(proto.Constants[index]))
 		}
 	}

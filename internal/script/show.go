@@ -42,7 +42,7 @@ func showTable(L *lua.LState) int {
 	if count > entriesShown {
 		parts = append(parts, fmt.Sprintf("… %d in all", count))
 	}
-	for key, v := table.Next(lua.LNil); count == 0 && key != lua.LNil; key, v = table.Next(key) {
+	for key, v := vm.Next(L, table, lua.LNil); count == 0 && key != lua.LNil; key, v = vm.Next(L, table, key) {
 		parts = append(parts, key.String()+" = "+show(L, v))
 	}
 	L.Push(lua.LString("{" + strings.Join(parts, ", ") + "}"))
@@ -67,7 +67,9 @@ func showObject(class string) lua.LGFunction {
 // join is __concat, so that what can be printed can also be joined to text.
 func join(L *lua.LState) int {
 	for side := 1; side <= 2; side++ {
-		if !lua.LVCanConvToString(L.Get(side)) && (L.GetMetaField(L.Get(side), "__tostring") == lua.LNil || !lua.LVCanConvToString(L.Get(3-side))) {
+		this, other := L.Get(side), L.Get(3-side)
+		printable := L.GetMetaField(this, "__tostring") != lua.LNil
+		if !lua.LVCanConvToString(this) && (!printable || !lua.LVCanConvToString(other)) {
 			L.RaiseError("'..' joins text; to join lists, use lis.flatten { a, b }")
 		}
 	}

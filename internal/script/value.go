@@ -335,7 +335,8 @@ func (o options) get(name string) value { return value{o.call, name, o.table.Raw
 func (o options) oneOf(names ...string) string {
 	given := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !o.get(name).given() })
 	if len(given) != 1 {
-		o.call.fail("give exactly one of the options %s and %s", strings.Join(names[:len(names)-1], ", "), names[len(names)-1])
+		last := len(names) - 1
+		o.call.fail("give exactly one of the options %s and %s", strings.Join(names[:last], ", "), names[last])
 	}
 	return given[0]
 }

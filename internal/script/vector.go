@@ -79,7 +79,7 @@ func (h *host) vectorEvents(L *lua.LState) map[string]lua.LGFunction {
 			} else if key.Type() != lua.LTNumber {
 				vm.Raise(L, spelling.Unknown("name", key.String(), namesOf(vector)))
 			}
-			L.RawSet(vector, key, L.Get(3))
+			vm.RawSet(L, vector, key, L.Get(3))
 			return 0
 		},
 	}
@@ -216,7 +216,8 @@ func transpose(c *call) lua.LValue {
 
 func slice(c *call) lua.LValue {
 	x := c.input(0, "the vector").numbers()
-	first, last := c.input(1, "the first index").between(1, len(x)+1), c.input(2, "the last index").or(len(x)).between(0, len(x))
+	first := c.input(1, "the first index").between(1, len(x)+1)
+	last := c.input(2, "the last index").or(len(x)).between(0, len(x))
 	var part []float64
 	for i, step := first, c.input(3, "the step").or(1).count(1); i <= last; i += step {
 		part = append(part, x[i-1])

@@ -29,8 +29,23 @@ func yield(L *lua.LState) int {
 
 func (h *host) repairCoroutines(L *lua.LState) {
 	coroutine := library(L, "coroutine")
-	create, plainResume := builtin(coroutine, "create"), builtin(coroutine, "resume").GFunction
+	plainCreate, plainResume := builtin(coroutine, "create"), builtin(coroutine, "resume").GFunction
+	create := func(L *lua.LState) lua.LValue {
+		thread := result(L, plainCreate, L.CheckFunction(1)).(*lua.LState)
+		thread.SetContext(contextOf(L)) // or it would be cancelled when the coroutine that made it ends
+		return thread
+	}
+	plainStatus := builtin(coroutine, "status").GFunction
+	status := func(L *lua.LState) int {
+		if thread := L.CheckThread(1); thread.Parent != nil && thread != L { // it has resumed another
+			return give(L, lua.LString("normal"))
+		}
+		return plainStatus(L)
+	}
 	resume := func(L *lua.LState) int {
+		if L.CheckThread(1).Parent != nil {
+			return give(L, lua.LFalse, lua.LString("cannot resume a coroutine that is not suspended"))
+		}
 		if h.resumes >= maxResumes {
 			L.RaiseError("stack overflow (coroutines nested too deeply)")
 		}
@@ -43,9 +58,11 @@ func (h *host) repairCoroutines(L *lua.LState) {
 		return count
 	}
 	L.SetFuncs(coroutine, map[string]lua.LGFunction{
+		"create": func(L *lua.LState) int { return give(L, create(L)) },
 		"resume": resume,
+		"status": status,
 		"wrap": func(L *lua.LState) int {
-			thread := results(L, create, L.CheckFunction(1))[0]
+			thread := create(L)
 			return give(L, L.NewFunction(func(L *lua.LState) int {
 				L.Insert(thread, 1)
 				count := resume(L)
@@ -60,5 +77,5 @@ func (h *host) repairCoroutines(L *lua.LState) {
 	if err != nil {
 		panic(err) // the source is a constant
 	}
-	coroutine.RawSetString("yield", results(L, wrapper, L.NewFunction(yield))[0])
+	coroutine.RawSetString("yield", result(L, wrapper, L.NewFunction(yield)))
 }

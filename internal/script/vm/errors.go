@@ -85,7 +85,8 @@ func protect(L *lua.LState, function lua.LValue, results int, args []lua.LValue)
 			case *lua.ApiError:
 				failure = cause.Object
 			case string:
-				failure = lua.LString(where + strings.Replace(cause, "lua callstack overflow", "stack overflow (endless recursion?)", 1))
+				cause = strings.Replace(cause, "lua callstack overflow", "stack overflow (endless recursion?)", 1)
+				failure = lua.LString(where + cause)
 			default:
 				failure = lua.LString(fmt.Sprintf("%sinternal error: %v", where, cause))
 			}
@@ -160,8 +161,8 @@ func (h *host) repairErrors(L *lua.LState) {
 		"xpcall": func(L *lua.LState) int { return h.try(L, L.CheckAny(1), L.CheckFunction(2), arguments(L)[2:]) },
 		"error": func(L *lua.LState) int {
 			failure := L.Get(1)
-			if text, ok := failure.(lua.LString); ok && L.OptInt(2, 1) > 0 {
-				if where := L.Where(L.OptInt(2, 1)) + " "; positioned.MatchString(where) {
+			if text, ok := failure.(lua.LString); ok && optionalInt(L, 2, 1) > 0 {
+				if where := L.Where(optionalInt(L, 2, 1)) + " "; positioned.MatchString(where) {
 					failure = lua.LString(where) + text
 				}
 			}
@@ -174,7 +175,7 @@ func (h *host) repairErrors(L *lua.LState) {
 		if L.Get(1) == lua.LFalse {
 			status = 1
 		} else if L.Get(1) != lua.LTrue {
-			status = L.OptInt(1, 0)
+			status = optionalInt(L, 1, 0)
 		}
 		h.exit = &exitError{place(L, 0), status}
 		L.Error(lua.LString(h.exit.Error()), 0)

@@ -1,21 +1,59 @@
 package vm
 
 import (
+	"bufio"
 	"io"
+	"os"
 	"strings"
+	"syscall"
 
 	lua "github.com/yuin/gopher-lua"
 )
 
-// write sends the arguments from first on to Stdout in one piece.
-func (h *host) write(L *lua.LState, first int) {
-	var text strings.Builder
-	for i := first; i <= L.GetTop(); i++ {
-		text.WriteString(L.CheckString(i))
+var openFlags = map[string]int{
+	"r": os.O_RDONLY, "w": os.O_WRONLY | os.O_CREATE | os.O_TRUNC, "a": os.O_WRONLY | os.O_CREATE | os.O_APPEND,
+	"r+": os.O_RDWR, "w+": os.O_RDWR | os.O_CREATE | os.O_TRUNC, "a+": os.O_RDWR | os.O_CREATE | os.O_APPEND,
+}
+
+func (h *host) repairIO(L *lua.LState) {
+	L.SetGlobal("print", L.NewFunction(h.print))
+	L.SetFuncs(L.NewTypeMetatable(fileClass), fileMethods)
+	input, output := newFile(L, &file{reader: bufio.NewReader(os.Stdin)}), newFile(L, &file{writer: h.Stdout})
+	functions := library(L, "io")
+	functions.RawSetString("stdin", input)
+	functions.RawSetString("stdout", output)
+	functions.RawSetString("stderr", newFile(L, &file{writer: os.Stderr}))
+
+	on := func(current **lua.LUserData, method lua.LGFunction) lua.LGFunction {
+		return func(L *lua.LState) int {
+			L.Insert(*current, 1)
+			return method(L)
+		}
 	}
-	if _, err := io.WriteString(h.Stdout, text.String()); err != nil {
-		Raise(L, err)
-	}
+	L.SetFuncs(functions, map[string]lua.LGFunction{
+		"input": h.choose(&input, "r"), "output": h.choose(&output, "w"), "popen": h.openPipe,
+		"read": on(&input, read), "write": on(&output, writeFile), "flush": on(&output, flush),
+		"tmpfile": temporaryFile, "type": fileType,
+		"open": func(L *lua.LState) int {
+			opened, err := h.open(L, optionalText(L, 2, "r"))
+			if err != nil {
+				return outcome(L, err, L.CheckString(1))
+			}
+			return give(L, opened)
+		},
+		"close": func(L *lua.LState) int {
+			if isNil(L.Get(1)) {
+				L.Insert(output, 1)
+			}
+			return closeFile(L)
+		},
+		"lines": func(L *lua.LState) int {
+			if L.GetTop() == 0 {
+				return on(&input, fileMethods["lines"])(L)
+			}
+			return give(L, lines(L, asFile(h.mustOpen(L, "r")), true))
+		},
+	})
 }
 
 func (h *host) print(L *lua.LState) int {
@@ -33,128 +71,67 @@ func (h *host) print(L *lua.LState) int {
 	return 0
 }
 
-func (h *host) newStdout(L *lua.LState) lua.LValue {
-	done := func(L *lua.LState) int { return give(L, lua.LTrue) }
-	methods := L.SetFuncs(L.NewTable(), map[string]lua.LGFunction{
-		"write": func(L *lua.LState) int { h.write(L, 2); return give(L, L.Get(1)) },
-		"flush": done, "setvbuf": done, "close": done,
-	})
-	methods.RawSetString("__index", methods)
-	return &lua.LUserData{Metatable: methods, Env: L.G.Global}
+// open opens the file that the first argument names.
+func (h *host) open(L *lua.LState, mode string) (*lua.LUserData, error) {
+	path := h.resolve(L.CheckString(1))
+	mode = strings.NewReplacer("b", "", "t", "").Replace(mode) // binary and text are the same here
+	flags, known := openFlags[mode]
+	if !known {
+		L.ArgError(2, `the mode must be "r", "w", "a", "r+", "w+" or "a+"`)
+	}
+	if mode != "r" {
+		h.OnWrite()
+	}
+	disk, err := os.OpenFile(path, flags, 0o666)
+	if err != nil {
+		return nil, err
+	}
+	if mode[0] == 'r' {
+		h.noteRead(path)
+	} else if mode == "a" {
+		_, _ = disk.Seek(0, io.SeekEnd) // only for file:seek to report, and a pipe has no position
+	}
+	return diskFile(L, disk), nil
 }
 
-func (h *host) repairIO(L *lua.LState) {
-	L.SetGlobal("print", L.NewFunction(h.print))
-	files, system := library(L, "io"), library(L, "os")
-	plainOpen, plainLines := builtin(files, "open").GFunction, builtin(files, "lines")
-	stdout, stderr := h.newStdout(L), files.RawGetString("stderr")
-	input, output := files.RawGetString("stdin"), stdout
-	files.RawSetString("stdout", stdout)
+func (h *host) mustOpen(L *lua.LState, mode string) *lua.LUserData {
+	opened, err := h.open(L, mode)
+	if err != nil {
+		Raise(L, err)
+	}
+	return opened
+}
 
-	open := func(L *lua.LState) int {
-		path, mode := h.resolve(L.CheckString(1)), strings.ReplaceAll(L.OptString(2, "r"), "b", "")
-		L.SetTop(0)
-		give(L, lua.LString(path), lua.LString(mode))
-		count := plainOpen(L)
-		if count == 1 && strings.HasPrefix(mode, "r") {
-			h.noteRead(path)
+// choose makes io.input or io.output.
+func (h *host) choose(current **lua.LUserData, mode string) lua.LGFunction {
+	return func(L *lua.LState) int {
+		if lua.LVCanConvToString(L.Get(1)) {
+			*current = h.mustOpen(L, mode)
+		} else if !isNil(L.Get(1)) {
+			openFile(L)
+			*current = L.CheckUserData(1)
 		}
-		if mode != "r" {
-			h.OnWrite()
-		}
-		return count
-	}
-	mustOpen := func(L *lua.LState, mode string) lua.LValue {
-		opened := results(L, L.NewFunction(open), L.Get(1), lua.LString(mode))
-		if opened[0] == lua.LNil {
-			L.RaiseError("%s", opened[1])
-		}
-		return opened[0]
-	}
-	choose := func(current *lua.LValue, mode string) lua.LGFunction {
-		return func(L *lua.LState) int {
-			if L.Get(1).Type() == lua.LTString {
-				*current = mustOpen(L, mode)
-			} else if L.Get(1) != lua.LNil {
-				*current = L.CheckUserData(1)
-			}
-			return give(L, *current)
-		}
-	}
-	method := func(current *lua.LValue, name string) lua.LGFunction {
-		return func(L *lua.LState) int {
-			L.Insert(*current, 1)
-			return give(L, results(L, L.GetField(*current, name), arguments(L)...)...)
-		}
-	}
-	L.SetFuncs(files, map[string]lua.LGFunction{
-		"open": open, "input": choose(&input, "r"), "output": choose(&output, "w"),
-		"read": method(&input, "read"), "write": method(&output, "write"), "flush": method(&output, "flush"),
-		"close": func(L *lua.LState) int {
-			file := L.OptUserData(1, output.(*lua.LUserData))
-			return give(L, results(L, L.GetField(file, "close"), file)...)
-		},
-		"lines": func(L *lua.LState) int {
-			if L.GetTop() == 0 {
-				return method(&input, "lines")(L)
-			}
-			file := mustOpen(L, "r") // gopher-lua's own says nothing of a missing file
-			results(L, L.GetField(file, "close"), file)
-			return give(L, results(L, plainLines, lua.LString(h.resolve(L.CheckString(1))))...)
-		},
-	})
-
-	methods := L.GetMetatable(stderr).(*lua.LTable)
-	plainRead, plainWrite, plainClose := builtin(methods, "read"), builtin(methods, "write").GFunction, builtin(methods, "close").GFunction
-	L.SetFuncs(methods, map[string]lua.LGFunction{
-		"read": func(L *lua.LState) int { return read(L, plainRead) },
-		"write": func(L *lua.LState) int {
-			if count := plainWrite(L); count != 1 {
-				return count
-			}
-			return give(L, L.Get(1)) // so that calls can be chained
-		},
-		"close": func(L *lua.LState) int {
-			if L.Get(1) == stderr {
-				return give(L, lua.LNil, lua.LString("cannot close standard file"))
-			}
-			return plainClose(L)
-		},
-	})
-	for _, name := range []string{"remove", "rename"} {
-		plain := builtin(system, name).GFunction
-		system.RawSetString(name, L.NewFunction(func(L *lua.LState) int {
-			for i := 1; i <= L.GetTop(); i++ {
-				L.Replace(i, lua.LString(h.resolve(L.CheckString(i))))
-			}
-			h.OnWrite()
-			return plain(L)
-		}))
-	}
-	for name, table := range map[string]*lua.LTable{"execute": system, "popen": files} {
-		plain := builtin(table, name).GFunction
-		table.RawSetString(name, L.NewFunction(func(L *lua.LState) int { h.OnWrite(); return plain(L) }))
+		return give(L, *current)
 	}
 }
 
-// read is file:read. gopher-lua's "*n" gives nil at a line end, which would end a reading loop early.
-func read(L *lua.LState, plain *lua.LFunction) int {
-	file, formats := L.CheckUserData(1), arguments(L)[1:]
-	if len(formats) == 0 {
-		formats = append(formats, lua.LString("l"))
+func temporaryFile(L *lua.LState) int {
+	disk, err := os.CreateTemp("", "lua-")
+	if err == nil {
+		err = syscall.Unlink(disk.Name()) // it lasts while it is open
 	}
-	for i, format := range formats {
-		if text, ok := format.(lua.LString); ok {
-			name := strings.TrimPrefix(string(text), "*")
-			format = lua.LString("*" + name[:min(1, len(name))])
-		}
-		got := results(L, plain, file, format)
-		for len(got) > 1 && got[1].String() == "unexpected newline" {
-			got = results(L, plain, file, format)
-		}
-		if count := give(L, got...); count != 1 || got[0] == lua.LNil {
-			return i + count
-		}
+	if err != nil {
+		return outcome(L, err, "")
 	}
-	return len(formats)
+	return give(L, diskFile(L, disk))
+}
+
+func fileType(L *lua.LState) int {
+	switch f := asFile(L.CheckAny(1)); {
+	case f == nil:
+		return give(L, lua.LNil)
+	case f.closed:
+		return give(L, lua.LString("closed file"))
+	}
+	return give(L, lua.LString("file"))
 }

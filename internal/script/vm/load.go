@@ -11,7 +11,6 @@ import (
 	"unicode/utf8"
 
 	lua "github.com/yuin/gopher-lua"
-	"github.com/yuin/gopher-lua/parse"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -20,7 +19,7 @@ import (
 const maxScriptBytes = 64 << 20
 
 func (h *host) resolve(path string) string {
-	if filepath.IsAbs(path) {
+	if path == "" || filepath.IsAbs(path) {
 		return path
 	}
 	return filepath.Join(h.Dir, path)
@@ -66,41 +65,6 @@ func (h *host) loadFile(L *lua.LState, path, name string) (*lua.LFunction, error
 	return compile(L, string(source), name)
 }
 
-func compile(L *lua.LState, source, name string) (*lua.LFunction, error) {
-	tree, err := parse.Parse(strings.NewReader(source), name)
-	if syntax, ok := errors.AsType[*parse.Error](err); ok {
-		if foreign := characterAt(source, syntax.Pos.Line, syntax.Pos.Column); foreign >= utf8.RuneSelf && syntax.Message == "Invalid token" {
-			return nil, scriptError{message: fmt.Sprintf("%s:%d: the character %q (%[3]U) may stand only in a string or a comment; retype it", name, syntax.Pos.Line, foreign)}
-		}
-		line, near := syntax.Pos.Line, "near '"+syntax.Token+"'"
-		if line == parse.EOF {
-			line, near = 1+strings.Count(strings.TrimRight(source, "\r\n"), "\n"), "at the end of the script"
-		}
-		return nil, scriptError{message: fmt.Sprintf("%s:%d: %s %s", name, line, syntax.Message, near)}
-	} else if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	prototype, err := lua.Compile(rewrite(tree), name)
-	if failure, ok := errors.AsType[*lua.CompileError](err); ok {
-		return nil, scriptError{message: fmt.Sprintf("%s:%d: %s", name, failure.Line, failure.Message)}
-	} else if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	chunk := L.NewFunctionFromProto(prototype)
-	chunk.Env = L.G.Global
-	return chunk, nil
-}
-
-// characterAt counts lines and bytes from 1, and gives 0 outside the source.
-func characterAt(source string, line, column int) rune {
-	lines := strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(source), "\n")
-	if line < 1 || line > len(lines) || column < 1 || column > len(lines[line-1]) {
-		return 0
-	}
-	character, _ := utf8.DecodeRuneInString(lines[line-1][column-1:])
-	return character
-}
-
 func (h *host) repairLoading(L *lua.LState) {
 	L.SetFuncs(L.G.Global, map[string]lua.LGFunction{
 		"load":       load,
@@ -144,10 +108,7 @@ func load(L *lua.LState) int {
 	var source strings.Builder
 	if reader, ok := L.Get(1).(*lua.LFunction); ok {
 		for {
-			L.Push(reader)
-			L.Call(0, 1)
-			piece := lua.LVAsString(L.Get(-1))
-			L.Pop(1)
+			piece := lua.LVAsString(result(L, reader))
 			if piece == "" {
 				break
 			}

@@ -3,39 +3,65 @@ package vm
 import (
 	"errors"
 	"math"
-	"math/rand/v2"
 	"strconv"
 	"strings"
 
 	lua "github.com/yuin/gopher-lua"
 )
 
-func (h *host) repairNumbers(L *lua.LState) {
-	random := rand.New(h.source)
+// operator is one of Lua's arithmetic operators, computed as gopher-lua does.
+type operator struct {
+	event  string
+	opcode int
+	apply  func(a, b float64) float64
+}
+
+var operators = map[string]operator{
+	"+": {"__add", lua.OP_ADD, func(a, b float64) float64 { return a + b }},
+	"-": {"__sub", lua.OP_SUB, func(a, b float64) float64 { return a - b }},
+	"*": {"__mul", lua.OP_MUL, func(a, b float64) float64 { return a * b }},
+	"/": {"__div", lua.OP_DIV, func(a, b float64) float64 { return a / b }},
+	"%": {"__mod", lua.OP_MOD, modulo},
+	"^": {"__pow", lua.OP_POW, math.Pow},
+}
+
+// modulo has the sign of b.
+func modulo(a, b float64) float64 {
+	rest := math.Mod(a, b)
+	if b > 0 && rest < 0 || b < 0 && rest > 0 {
+		return rest + b
+	}
+	return rest
+}
+
+// repairNumerals gives strings metamethods for arithmetic. They come before gopher-lua's own conversion, which reads
+// Go's numerals: "010" as 8, and "1_0" as 10.
+func repairNumerals(L *lua.LState) {
 	L.SetGlobal("tonumber", L.NewFunction(toNumber))
-	functions := library(L, "math")
-	functions.RawSetString("huge", lua.LNumber(math.Inf(1)))
-	L.SetFuncs(functions, map[string]lua.LGFunction{
-		"log":   logarithm,
-		"log10": func(L *lua.LState) int { return give(L, lua.LNumber(log10(float64(L.CheckNumber(1))))) },
-		"randomseed": func(L *lua.LState) int {
-			h.source.Seed(math.Float64bits(float64(L.CheckNumber(1))), 1)
-			return 0
-		},
-		"random": func(L *lua.LState) int {
-			if L.GetTop() == 0 {
-				return give(L, lua.LNumber(random.Float64()))
-			}
-			low, high := int64(1), checkInteger(L, 1)
-			if L.GetTop() > 1 {
-				low, high = high, checkInteger(L, 2)
-			}
-			if high < low || high-low+1 <= 0 {
-				L.ArgError(L.GetTop(), "interval is empty")
-			}
-			return give(L, lua.LNumber(low+random.Int64N(high-low+1)))
-		},
-	})
+	meta := L.GetMetatable(lua.LString("")).(*lua.LTable)
+	for _, op := range operators {
+		meta.RawSetString(op.event, L.NewFunction(op.onText))
+	}
+	meta.RawSetString("__unm", L.NewFunction(func(L *lua.LState) int { return give(L, lua.LNumber(-operand(L, 1))) }))
+}
+
+func (op operator) onText(L *lua.LState) int {
+	if right := L.Get(2); right.Type() != lua.LTString {
+		if own := L.GetMetaField(right, op.event); !isNil(own) {
+			return give(L, result(L, own, L.Get(1), right))
+		}
+	}
+	return give(L, lua.LNumber(op.apply(operand(L, 1), operand(L, 2))))
+}
+
+func operand(L *lua.LState, n int) float64 {
+	x, ok := asNumber(L.Get(n))
+	if text, isText := L.Get(n).(lua.LString); !ok && isText {
+		L.RaiseError("cannot perform arithmetic on the text %.60q", string(text))
+	} else if !ok {
+		L.RaiseError("cannot perform arithmetic on a %s value", L.Get(n).Type())
+	}
+	return x
 }
 
 // NumberText writes a number with the given significant digits, as C does. Whole numbers keep all their digits.
@@ -49,72 +75,67 @@ func NumberText(x float64, digits int) string {
 	return strconv.FormatFloat(x, 'g', digits, 64)
 }
 
-// checkInteger truncates an argument, as Lua 5.1 does, but refuses one that no integer is near.
-func checkInteger(L *lua.LState, n int) int64 {
-	v := float64(L.CheckNumber(n))
-	if !(math.Abs(v) < 1<<63) {
-		L.ArgError(n, "number has no integer representation")
-	}
-	return int64(v)
-}
-
-func logarithm(L *lua.LState) int {
-	x := float64(L.CheckNumber(1))
-	if L.Get(2) == lua.LNil {
-		return give(L, lua.LNumber(math.Log(x)))
-	}
-	switch base := float64(L.CheckNumber(2)); base {
-	case 2:
-		return give(L, lua.LNumber(math.Log2(x)))
-	case 10:
-		return give(L, lua.LNumber(log10(x)))
-	default:
-		return give(L, lua.LNumber(math.Log(x)/math.Log(base)))
-	}
-}
-
-// log10 is exact at powers of ten, as C's is and Go's is not, so that its floor counts digits.
-func log10(x float64) float64 {
-	v := math.Log10(x)
-	if whole := math.Round(v); math.Abs(whole) < 308 && math.Pow10(int(whole)) == x {
-		return whole
-	}
-	return v
-}
-
 func toNumber(L *lua.LState) int {
-	value := L.CheckAny(1)
-	if base := L.OptInt(2, 10); base != 10 {
-		if base < 2 || base > 36 {
-			L.ArgError(2, "base out of range")
-		}
-		digits := strings.ToLower(strings.TrimSpace(L.CheckString(1)))
-		if base == 16 {
-			digits = strings.TrimPrefix(digits, "0x")
-		}
-		if v, err := strconv.ParseInt(digits, base, 64); err == nil {
-			return give(L, lua.LNumber(v))
-		}
+	v := L.CheckAny(1)
+	if base := optionalInt(L, 2, 10); base != 10 {
+		return give(L, parseInBase(L, L.CheckString(1), base))
+	}
+	// Scripts tell numbers from words with tonumber, so "nan" and "inf" stay words.
+	if text, isText := v.(lua.LString); isText && strings.ContainsAny(string(text), "nN") {
 		return give(L, lua.LNil)
 	}
-	if value.Type() == lua.LTNumber {
-		return give(L, value)
-	}
-	if v, ok := parseNumber(lua.LVAsString(value)); ok {
-		return give(L, lua.LNumber(v))
+	if x, ok := asNumber(v); ok {
+		return give(L, lua.LNumber(x))
 	}
 	return give(L, lua.LNil)
 }
 
-// parseNumber reads a decimal or hexadecimal numeral. Go's underscores, "inf" and "nan" are not Lua.
+func parseInBase(L *lua.LState, text string, base int) lua.LValue {
+	if base < 2 || base > 36 {
+		L.ArgError(2, "base out of range")
+	}
+	sign, digits := cutSign(strings.ToLower(strings.TrimSpace(text)))
+	if base == 16 {
+		digits = strings.TrimPrefix(digits, "0x")
+	}
+	whole, err := strconv.ParseUint(digits, base, 64)
+	if err != nil {
+		return lua.LNil
+	} else if sign == "-" && whole != 0 {
+		return -lua.LNumber(whole)
+	}
+	return lua.LNumber(whole)
+}
+
+func cutSign(text string) (sign, rest string) {
+	if strings.HasPrefix(text, "-") || strings.HasPrefix(text, "+") {
+		return text[:1], text[1:]
+	}
+	return "", text
+}
+
+// asNumber takes a number, or a numeral in text.
+func asNumber(v lua.LValue) (float64, bool) {
+	switch v := v.(type) {
+	case lua.LNumber:
+		return float64(v), true
+	case lua.LString:
+		return parseNumber(string(v))
+	}
+	return 0, false
+}
+
+// parseNumber reads a decimal or hexadecimal numeral, "inf" or "nan", as C's strtod does.
 func parseNumber(text string) (float64, bool) {
-	text = strings.ToLower(strings.TrimSpace(text))
-	if strings.ContainsAny(text, "_n") {
+	text = changeCase(strings.TrimSpace(text), 'A', 'a')
+	if _, unsigned := cutSign(text); unsigned == "nan" {
+		return math.NaN(), true
+	} else if strings.Contains(text, "_") { // which Go allows
 		return 0, false
 	}
 	if strings.Contains(text, "x") && !strings.Contains(text, "p") {
 		text += "p0"
 	}
-	v, err := strconv.ParseFloat(text, 64)
-	return v, err == nil || errors.Is(err, strconv.ErrRange)
+	x, err := strconv.ParseFloat(text, 64)
+	return x, err == nil || errors.Is(err, strconv.ErrRange)
 }

@@ -3,6 +3,7 @@ package vm
 import (
 	"slices"
 	"strconv"
+	"strings"
 
 	lua "github.com/yuin/gopher-lua"
 	"github.com/yuin/gopher-lua/ast"
@@ -13,11 +14,22 @@ import (
 const nilName = "(nil)"
 
 // rewrite replaces each form that gopher-lua miscompiles with an equivalent that it compiles correctly.
-func rewrite(chunk []ast.Stmt) []ast.Stmt {
-	w := walker{visible: map[string][]*variable{}}
+func rewrite(chunk []ast.Stmt, spareConstants bool) []ast.Stmt {
+	w := walker{visible: map[string][]*variable{}, spareConstants: spareConstants}
+	chunk = repairEnd(chunk)
 	w.block(nil, chunk)
 	w.rewriting, w.declared = true, 0
 	return append([]ast.Stmt{&ast.LocalAssignStmt{Names: []string{nilName}}}, w.block(nil, chunk)...)
+}
+
+// repairEnd makes a block of a function's body that ends with a label, on which the compiler would crash.
+func repairEnd(body []ast.Stmt) []ast.Stmt {
+	if len(body) > 0 {
+		if label, ok := body[len(body)-1].(*ast.LabelStmt); ok {
+			return []ast.Stmt{placed(&ast.DoBlockStmt{Stmts: body}, label)}
+		}
+	}
+	return body
 }
 
 // boxed tells whether a local is kept in a table of one entry. Any error, even a caught one, and any goto gives each
@@ -96,7 +108,8 @@ func repairGenericFor(s *ast.GenericForStmt) []ast.Stmt {
 // repairLanding begins each loop with an idle step, and gives one to follow a label. A jump back onto another jump,
 // as constant conditions produce, would go to the start of the function.
 func repairLanding(s ast.Stmt, last bool) []ast.Stmt {
-	idle := []ast.Stmt{placed(&ast.DoBlockStmt{Stmts: []ast.Stmt{local(s, []string{"(idle)"}, []ast.Expr{number(s, 0)})}}, s)}
+	step := local(s, []string{"(idle)"}, []ast.Expr{number(s, 0)})
+	idle := []ast.Stmt{placed(&ast.DoBlockStmt{Stmts: []ast.Stmt{step}}, s)}
 	switch s := s.(type) {
 	case *ast.GenericForStmt:
 		s.Stmts = append(idle, s.Stmts...)
@@ -127,19 +140,21 @@ func (w *walker) repairExpression(e ast.Expr) ast.Expr {
 		if w.lookup(e).boxed() {
 			return index(e, number(e, 1))
 		}
-	case *ast.NumberExpr: // 0010 would be octal, and 1e999 NaN
-		if v, ok := parseNumber(e.Value); ok {
-			e.Value = strconv.FormatFloat(v, 'e', -1, 64)
+	case *ast.NumberExpr: // 0010 would be octal, and 1e999 and 2e NaN
+		v, ok := parseNumber(e.Value)
+		if !ok {
+			panic(refusal{e.Line(), "malformed number near '" + strings.TrimSpace(e.Value) + "'"})
 		}
+		e.Value = strconv.FormatFloat(v, 'e', -1, 64)
 	case *ast.TableExpr:
-		return repairTable(e)
+		return w.repairTable(e)
 	}
 	return e
 }
 
 // repairTable gives list entries explicit keys where the compiler, which stores them in batches, would lose some: when
 // a key or a call follows a full batch, or past 511 batches.
-func repairTable(e *ast.TableExpr) ast.Expr {
+func (w *walker) repairTable(e *ast.TableExpr) ast.Expr {
 	var tail ast.Expr
 	entries, sound := 0, true
 	for i, field := range e.Fields {
@@ -165,7 +180,7 @@ func repairTable(e *ast.TableExpr) ast.Expr {
 	for _, field := range e.Fields {
 		if field.Key == nil {
 			entries++
-			field.Key = number(e, entries)
+			field.Key = w.key(e, entries)
 			truncate(field.Value)
 		}
 	}
@@ -183,6 +198,18 @@ func repairTable(e *ast.TableExpr) ast.Expr {
 		Stmts:   []ast.Stmt{loop, placed(&ast.ReturnStmt{Exprs: []ast.Expr{name(e, "t")}}, e)},
 	}, e)
 	return placed(&ast.FuncCallExpr{Func: extend, Args: []ast.Expr{e, tail}, AdjustRet: true}, e)
+}
+
+// key is an entry's index. Where constants are short it is a sum of two common ones, which #"" keeps from folding.
+func (w *walker) key(at ast.PositionHolder, i int) ast.Expr {
+	if !w.spareConstants {
+		return number(at, i)
+	}
+	var sum ast.Expr = placed(&ast.UnaryLenOpExpr{Expr: placed(&ast.StringExpr{}, at)}, at)
+	for _, term := range []int{i - i%1000, i % 1000} {
+		sum = placed(&ast.ArithmeticOpExpr{Operator: "+", Lhs: sum, Rhs: number(at, term)}, at)
+	}
+	return sum
 }
 
 // spreads tells whether an expression at the end of a list can give several values.

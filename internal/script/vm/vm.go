@@ -1,12 +1,15 @@
 // Package vm makes gopher-lua behave as C Lua does, and safe to run inside the host.
 //
 // Load code only through this package: LState's own Load and Do methods use the compiler without its repairs.
+// tests/lua compares the result with C Lua, and docs/lua-language.md lists the differences that remain.
 package vm
 
 import (
+	"context"
 	"io"
 	"math/rand/v2"
 	"path/filepath"
+	"runtime"
 
 	lua "github.com/yuin/gopher-lua"
 )
@@ -23,7 +26,7 @@ type Options struct {
 	Dir     string            // the folder that a script's relative paths start from
 	Seed    uint64            // seeds math.random
 	OnRead  func(path string) // called with each file that is loaded or opened for reading, the script included
-	OnWrite func()            // called when the script may change a file: by opening, renaming or removing it, or by a command
+	OnWrite func()            // called when the script may change a file, by itself or by a command
 }
 
 // host is what a state and its coroutines share.
@@ -53,10 +56,12 @@ func New(options Options) *lua.LState {
 	h.repairCoroutines(L)
 	h.repairLoading(L)
 	h.repairIO(L)
-	h.repairNumbers(L)
+	h.repairSystem(L)
+	h.repairMath(L)
+	repairNumerals(L)
+	repairStrings(L)
 	repairTables(L)
-	library(L, "string").RawSetString("format", L.NewFunction(format))
-	library(L, "string").RawSetString("rep", L.NewFunction(repeat))
+	L.SetGlobal("collectgarbage", L.NewFunction(collectGarbage))
 	return L
 }
 
@@ -89,28 +94,32 @@ func builtin(table *lua.LTable, name string) *lua.LFunction {
 	return table.RawGetString(name).(*lua.LFunction)
 }
 
-// give returns values from a Go function.
-func give(L *lua.LState, values ...lua.LValue) int {
-	for _, v := range values {
-		L.Push(v)
+// contextOf is the script's. A coroutine's own would end with the coroutine.
+func contextOf(L *lua.LState) context.Context {
+	if ctx := L.G.MainThread.Context(); ctx != nil {
+		return ctx
 	}
-	return len(values)
+	return context.Background()
 }
 
-func arguments(L *lua.LState) []lua.LValue {
-	values := make([]lua.LValue, L.GetTop())
-	for i := range values {
-		values[i] = L.Get(i + 1)
+// checkInterrupt is for long loops in Go. The interpreter does the same between instructions.
+func checkInterrupt(L *lua.LState) {
+	if err := contextOf(L).Err(); err != nil {
+		L.RaiseError("%s", err)
 	}
-	return values
 }
 
-// results calls a function and takes all that it returns off the stack.
-func results(L *lua.LState, function lua.LValue, args ...lua.LValue) []lua.LValue {
-	top := L.GetTop()
-	L.Push(function)
-	L.Call(give(L, args...), lua.MultRet)
-	values := arguments(L)[top:]
-	L.SetTop(top)
-	return values
+// collectGarbage leaves the tuning of the collector to Go, and counts the memory of the whole host.
+func collectGarbage(L *lua.LState) int {
+	switch optionalText(L, 1, "collect") {
+	case "collect":
+		runtime.GC()
+	case "step":
+		return give(L, lua.LTrue)
+	case "count":
+		var memory runtime.MemStats
+		runtime.ReadMemStats(&memory)
+		return give(L, lua.LNumber(memory.HeapAlloc)/1024)
+	}
+	return give(L, lua.LNumber(0))
 }

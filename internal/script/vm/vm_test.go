@@ -22,7 +22,8 @@ func words(text string) string { return strings.Join(strings.Fields(text), " ") 
 func write(t *testing.T, dir, name, content string) string {
 	t.Helper()
 	path := filepath.Join(dir, name)
-	if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, []byte(content), 0o644)); err != nil {
+	err := os.MkdirAll(filepath.Dir(path), 0o755)
+	if err = errors.Join(err, os.WriteFile(path, []byte(content), 0o644)); err != nil {
 		t.Fatal(err)
 	}
 	return path
@@ -62,30 +63,22 @@ func check(t *testing.T, cases map[string]string) {
 	}
 }
 
+// checkFile takes a script, " --> " and its output from each line.
+func checkFile(t *testing.T, path string) {
+	t.Helper()
+	text, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for line := range strings.Lines(string(text)) {
+		script, want, _ := strings.Cut(line, " --> ")
+		check(t, map[string]string{script: words(want)})
+	}
+}
+
 func TestLibraries(t *testing.T) {
+	checkFile(t, "testdata/libraries.txt")
 	check(t, map[string]string{
-		`print(tonumber"1e-3", tonumber" 0x1F ", tonumber"010", tonumber("ff",16), tonumber"-.5E1")`:            "0.001 31 10 255 -5",
-		`print(tonumber"", tonumber"nan", tonumber"1_0", tonumber"1e", tonumber{}, tonumber("2",2))`:            "nil nil nil nil nil nil",
-		`print(math.huge==1/0, math.log(8,2), math.log(1000,10), math.log10(1e15), math.log(16,4))`:             "true 3 3 15 2",
-		`print(("%g %g %g %g %.3g %#.3g %G"):format(1/3, 1e5, 1e6, 1e-5, 1234.5, 1, 1e-10))`:                    "0.333333 100000 1e+06 1e-05 1.23e+03 1.00 1E-10",
-		`print(("%d|%03i|%x|%5.2f|%e|%c|%%|%-3s|%.2s|%s"):format(3.7, "4", -1, 2, 10, 65, "a", "xyz", nil))`:    "3|004|ffffffffffffffff| 2.00|1.000000e+01|A|%|a |xy|nil",
-		`print(("%f %g %+g %05.1f"):format(1/0, -1/0, 1/0, 0/0))`:                                               "inf -inf +inf nan",
-		`local s='a"\\\n\0b'; print(load("return "..("%q"):format(s))()==s)`:                                    "true",
-		`local t={} for i=1,2e5 do t[i]="x" end print(#table.concat(t,","), select("#",table.unpack(t)))`:       "399999 200000",
-		`local t={3,1,2,9}; t[4]=nil; table.sort(t); print(table.remove(t), #t, table.pack(1,nil).n)`:           "3 2 2",
-		`local function f(n) return n==0 and 0 or 1+f(n-1) end print(f(15000))`:                                 "15000",
-		`io.write(1," a"); io.stdout:write("b"):write("c"); io.flush()`:                                         "1 abc",
-		`io.output"o"; io.write"1\r\n\n2 3\n"; io.close(); io.input"o"; print(io.read("n","*n","*n","*n"))`:     "1 2 3 nil",
-		`io.open("o","w"):write("a\n"):close(); os.rename("o","p"); for l in io.lines"p" do print(l) end`:       "a",
-		`print(xpcall(math.max, print, 1, 2)); print(xpcall(error, type, {}))`:                                  "true 2 false table",
-		`local f=coroutine.wrap(function(a) print(coroutine.yield(a,2)); return 4 end) print(f(1)) print(f(3))`: "1 2 3 4",
-		`local f=coroutine.wrap(function() return coroutine.yield(1) end) print(f(), f(5,6))`:                   "1 5 6",
-		`local f=coroutine.wrap(function() local a,b=coroutine.yield(1,2) print(a,b) end) f() f()`:              "nil nil",
-		`print(("ab"):rep(2,"-"), #("x"):rep(0), (pcall(string.rep,"x",1e12)))`:                                 "ab-ab 0 false",
-		`print(unpack({[0]=7,8},0,1))`:                                       "7 8",
-		`print(callback(function(x) return x*3 end))`:                        "6",
-		`local _,e=pcall(fail); print(type(e), e:match"^main.lua:1: solve")`: "string main.lua:1: solve",
-		`print(load("return x","n","t",{x=4})())`:                            "4",
 		`local function f(n) if n>0 then return (f(n-1))+1 end pcall(error) pcall(5) pcall(type,1) return 0 end
 		 local s=0 for n=0,40 do s=s+f(n) end print(s)`: "820",
 	})
@@ -130,7 +123,8 @@ func TestRaisedErrorsUnwrap(t *testing.T) {
 		"callback(fail)", "coroutine.wrap(function() fail() end)()",
 	} {
 		_, err := run(t, Options{}, "\n"+script)
-		if found, _ := errors.AsType[*fs.PathError](err); found != errBinding || !strings.Contains(err.Error(), "main.lua:2: solve 100%: invalid") {
+		found, _ := errors.AsType[*fs.PathError](err)
+		if found != errBinding || !strings.Contains(err.Error(), "main.lua:2: solve 100%: invalid") {
 			t.Errorf("%s gave %v", script, err)
 		}
 	}
@@ -141,12 +135,14 @@ func TestRaisedErrorsUnwrap(t *testing.T) {
 
 func TestNothingSwallowsExitOrCancellation(t *testing.T) {
 	for _, guard := range []string{
-		"f()", "pcall(f)", "xpcall(f, print)", "pcall(callback, f)", "coroutine.resume(coroutine.create(f))", "pcall(coroutine.wrap(f))",
+		"f()", "pcall(f)", "xpcall(f, print)", "pcall(callback, f)",
+		"coroutine.resume(coroutine.create(f))", "pcall(coroutine.wrap(f))",
 	} {
-		if out, err := run(t, Options{}, "local function f() os.exit(0) end print(1); "+guard+"; print(2)"); out != "1" || err != nil {
+		out, err := run(t, Options{}, "local function f() os.exit(0) end print(1); "+guard+"; print(2)")
+		if out != "1" || err != nil {
 			t.Errorf("exit in %s gave %q, %v", guard, out, err)
 		}
-		_, err := run(t, Options{}, "local function f() cancel() while true do end end while true do "+guard+" end")
+		_, err = run(t, Options{}, "local function f() cancel() while true do end end while true do "+guard+" end")
 		if !errors.Is(err, context.Canceled) {
 			t.Errorf("cancellation in %s gave %v", guard, err)
 		}
@@ -164,10 +160,12 @@ func TestRandomBelongsToTheState(t *testing.T) {
 	if one := draw(1, ""); one != draw(1, "") || one == draw(2, "") {
 		t.Error("the seed does not decide the draws")
 	}
-	if five := draw(1, "math.randomseed(5)"); five != draw(2, "math.randomseed(5)") || five == draw(1, "math.randomseed(6)") {
+	five := draw(1, "math.randomseed(5)")
+	if five != draw(2, "math.randomseed(5)") || five == draw(1, "math.randomseed(6)") {
 		t.Error("math.randomseed does not decide the draws")
 	}
-	check(t, map[string]string{`local s={} for i=1,200 do s[math.random(2,4)]=1 end print(s[1],s[2],s[3],s[4],s[5])`: "nil 1 1 1 nil"})
+	const reached = `local s={} for i=1,200 do s[math.random(2,4)]=1 end print(s[1],s[2],s[3],s[4],s[5])`
+	check(t, map[string]string{reached: "nil 1 1 1 nil"})
 }
 
 func TestEncodings(t *testing.T) {

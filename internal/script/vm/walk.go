@@ -3,8 +3,12 @@ package vm
 import (
 	"slices"
 
+	lua "github.com/yuin/gopher-lua"
 	"github.com/yuin/gopher-lua/ast"
 )
+
+// maxNesting keeps the recursion over a tree within Go's stack. Each term of a sum is a level.
+const maxNesting = 250_000
 
 // variable is one declaration of a local.
 type variable struct {
@@ -14,8 +18,12 @@ type variable struct {
 }
 
 // walker rewrites a syntax tree from the leaves up, keeping track of which declaration each name refers to. It passes
-// over the tree twice: first only to learn how each variable is used, then to rewrite.
+// over the tree first only to learn how each variable is used, then to rewrite, and last to disguise.
 type walker struct {
+	spareConstants bool  // on the keys of long lists
+	unit           *unit // of the function being disguised
+	nesting        int   // of expressions and statements
+
 	rewriting bool
 	variables []*variable // in order of declaration
 	declared  int         // how many of them this pass has reached
@@ -73,7 +81,19 @@ func (w *walker) statements(body []ast.Stmt) []ast.Stmt {
 	return out
 }
 
+func (w *walker) descend(into ast.PositionHolder) {
+	if w.nesting++; w.nesting > maxNesting {
+		panic(refusal{into.Line(), "the code is nested too deeply"})
+	}
+}
+
 func (w *walker) statement(s ast.Stmt) []ast.Stmt {
+	w.descend(s)
+	defer func() { w.nesting-- }()
+	switch s.(type) {
+	case *ast.IfStmt, *ast.WhileStmt, *ast.RepeatStmt, *ast.NumberForStmt, *ast.GenericForStmt, *ast.LabelStmt:
+		w.unit.noteBranches(s, 3)
+	}
 	switch s := s.(type) {
 	case *ast.LocalAssignStmt:
 		var declared []*variable
@@ -99,6 +119,7 @@ func (w *walker) statement(s ast.Stmt) []ast.Stmt {
 	case *ast.FuncDefStmt:
 		if s.Name.Func == nil {
 			s.Name.Receiver = w.expression(s.Name.Receiver)
+			w.unit.noteConstant(lua.LString(s.Name.Method))
 			w.function(s.Func, "self")
 		} else {
 			w.noteAssignment(s.Name.Func)
@@ -124,6 +145,9 @@ func (w *walker) statement(s ast.Stmt) []ast.Stmt {
 		s.Else = w.block(s, s.Else)
 	case *ast.NumberForStmt:
 		s.Init, s.Limit, s.Step = w.expression(s.Init), w.expression(s.Limit), w.expression(s.Step)
+		if s.Step == nil {
+			w.unit.noteConstant(lua.LNumber(1))
+		}
 		s.Stmts = w.block(s, s.Stmts, s.Name)
 	case *ast.GenericForStmt:
 		w.expressions(s.Exprs)
@@ -150,9 +174,16 @@ func (w *walker) function(f *ast.FunctionExpr, implicit ...string) {
 	if f.ParList.HasVargs {
 		names = append(names, "arg")
 	}
+	if w.unit != nil {
+		w.unit = newUnit(w.unit)
+	}
 	w.depth++
-	f.Stmts = w.block(f, f.Stmts, names...)
+	f.Stmts = w.block(f, repairEnd(f.Stmts), names...)
 	w.depth--
+	if w.unit != nil {
+		w.unit.hideConstants()
+		w.unit = w.unit.parent
+	}
 }
 
 func (w *walker) expressions(list []ast.Expr) {
@@ -162,6 +193,10 @@ func (w *walker) expressions(list []ast.Expr) {
 }
 
 func (w *walker) expression(e ast.Expr) ast.Expr {
+	if e == nil {
+		return nil
+	}
+	w.descend(e)
 	switch e := e.(type) {
 	case *ast.IdentExpr:
 		if v := w.lookup(e); v != nil && v.depth < w.depth {
@@ -175,6 +210,9 @@ func (w *walker) expression(e ast.Expr) ast.Expr {
 		}
 	case *ast.FuncCallExpr:
 		e.Func, e.Receiver = w.expression(e.Func), w.expression(e.Receiver)
+		if e.Func == nil {
+			w.unit.noteConstant(lua.LString(e.Method))
+		}
 		w.expressions(e.Args)
 	case *ast.LogicalOpExpr:
 		e.Lhs, e.Rhs = w.expression(e.Lhs), w.expression(e.Rhs)
@@ -193,8 +231,11 @@ func (w *walker) expression(e ast.Expr) ast.Expr {
 	case *ast.FunctionExpr:
 		w.function(e)
 	}
+	w.nesting--
 	if w.rewriting {
 		return w.repairExpression(e)
+	} else if w.unit != nil {
+		return w.unit.note(e, w.lookup(e) != nil)
 	}
 	return e
 }
