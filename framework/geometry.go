@@ -1,12 +1,15 @@
 package framework
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
+
+	"github.com/lisrun/lisrun/framework/mesh"
 )
 
-// Geometry says where the unknowns live, for priors and plots. Exactly one of Grid, Points and Profiles is set.
+// Geometry says where the unknowns live, for priors and plots. Exactly one of Grid, Points, Profiles and Mesh is set.
 type Geometry struct {
 	Grid     *Grid       `json:"grid,omitempty"`
 	Points   [][]float64 `json:"points,omitempty"` // coordinates of each unknown
@@ -14,6 +17,7 @@ type Geometry struct {
 	Axes     []string    `json:"axes,omitempty"`  // names of the coordinates
 	Label    string      `json:"label,omitempty"` // what the unknown is, such as "log permeability"
 	Sites    [][]float64 `json:"sites,omitempty"` // places to mark in plots, such as sensors
+	Mesh     *mesh.Mesh  `json:"mesh,omitempty"`
 }
 
 // Grid is a regular grid of cells, numbered with the first coordinate fastest.
@@ -21,6 +25,25 @@ type Grid struct {
 	Shape   []int     `json:"shape"`
 	Origin  []float64 `json:"origin"` // centre of the first cell
 	Spacing []float64 `json:"spacing"`
+	// Active, unless it is nil, has the number of each unknown's cell. The other cells have no unknown.
+	Active []int `json:"active,omitempty"`
+}
+
+// Cells is the number of cells, active or not.
+func (g *Grid) Cells() int {
+	size := 1
+	for _, cells := range g.Shape {
+		size *= cells
+	}
+	return size
+}
+
+// Cell is the number of the cell that holds unknown i.
+func (g *Grid) Cell(i int) int {
+	if g.Active != nil {
+		return g.Active[i]
+	}
+	return i
 }
 
 // Profiles are several named fields over one shared coordinate.
@@ -41,12 +64,12 @@ func (p *Profiles) Index(profile, coordinate int) int {
 // Size is the number of unknowns.
 func (g *Geometry) Size() int {
 	switch {
+	case g.Grid != nil && g.Grid.Active != nil:
+		return len(g.Grid.Active)
 	case g.Grid != nil:
-		size := 1
-		for _, cells := range g.Grid.Shape {
-			size *= cells
-		}
-		return size
+		return g.Grid.Cells()
+	case g.Mesh != nil:
+		return g.Mesh.Size()
 	case g.Profiles != nil:
 		return len(g.Profiles.Names) * len(g.Profiles.Coordinates)
 	}
@@ -56,7 +79,10 @@ func (g *Geometry) Size() int {
 // Location gives the coordinates of unknown i and, among profiles, the name of the one it belongs to.
 func (g *Geometry) Location(i int) (coordinates []float64, profile string) {
 	switch {
+	case g.Mesh != nil:
+		return g.Mesh.Location(i), ""
 	case g.Grid != nil:
+		i = g.Grid.Cell(i)
 		for axis, cells := range g.Grid.Shape {
 			coordinates = append(coordinates, g.Grid.Origin[axis]+float64(i%cells)*g.Grid.Spacing[axis])
 			i /= cells
@@ -72,25 +98,39 @@ func (g *Geometry) Location(i int) (coordinates []float64, profile string) {
 	return g.Points[i], ""
 }
 
+// Locations gives the coordinates of every unknown.
+func (g *Geometry) Locations() [][]float64 {
+	places := make([][]float64, g.Size())
+	for i := range places {
+		places[i], _ = g.Location(i)
+	}
+	return places
+}
+
 // Validate checks that the geometry is well formed. Messages count from 1.
 func (g *Geometry) Validate() error {
-	switch {
-	case g.Grid != nil && g.Points == nil && g.Profiles == nil:
-		return g.Grid.validate()
-	case g.Profiles != nil && g.Points == nil && g.Grid == nil:
-		if g.Size() == 0 || !finite(g.Profiles.Coordinates) {
-			return errors.New("profiles need names and finite coordinates")
+	kinds := 0
+	for _, set := range []bool{g.Grid != nil, g.Points != nil, g.Profiles != nil, g.Mesh != nil} {
+		if set {
+			kinds++
 		}
-		return nil
-	case len(g.Points) > 0 && g.Grid == nil && g.Profiles == nil:
-		for i, point := range g.Points {
-			if len(point) == 0 || len(point) != len(g.Points[0]) || !finite(point) {
-				return fmt.Errorf("point %d is %v; all points need the same number of finite coordinates", i+1, point)
-			}
-		}
-		return nil
 	}
-	return errors.New("a geometry has exactly one of grid, points and profiles")
+	switch {
+	case kinds != 1 || g.Points != nil && len(g.Points) == 0:
+		return errors.New("a geometry has exactly one of grid, points, profiles and mesh")
+	case g.Grid != nil:
+		return g.Grid.validate()
+	case g.Mesh != nil:
+		return g.Mesh.Validate()
+	case g.Profiles != nil && (g.Size() == 0 || !finite(g.Profiles.Coordinates)):
+		return errors.New("profiles need names and finite coordinates")
+	}
+	for i, point := range g.Points {
+		if len(point) == 0 || len(point) != len(g.Points[0]) || !finite(point) {
+			return fmt.Errorf("point %d is %v; all points need the same number of finite coordinates", i+1, point)
+		}
+	}
+	return nil
 }
 
 func (g *Grid) validate() error {
@@ -106,6 +146,62 @@ func (g *Grid) validate() error {
 	}
 	if size > math.MaxInt32 {
 		return fmt.Errorf("a grid of %.3g cells is beyond the limit of %d", size, math.MaxInt32)
+	}
+	if g.Active != nil && len(g.Active) == 0 {
+		return errors.New("the grid has no active cell")
+	}
+	taken := make(map[int]bool, len(g.Active))
+	for i, cell := range g.Active {
+		if cell < 0 || cell >= g.Cells() || taken[cell] {
+			return fmt.Errorf("unknown %d is in cell %d, which is taken or outside the grid of %d", i+1, cell+1, g.Cells())
+		}
+		taken[cell] = true
+	}
+	return nil
+}
+
+// plainGeometry has the fields of a Geometry without its methods.
+type plainGeometry Geometry
+
+// sentGeometry is a geometry in JSON. A host that knows neither meshes nor inactive cells passes over their keys, so
+// the places of the unknowns go beside them as points.
+type sentGeometry struct {
+	plainGeometry
+	PartialGrid *Grid `json:"partial_grid,omitempty"`
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (g Geometry) MarshalJSON() ([]byte, error) {
+	sent := sentGeometry{plainGeometry: plainGeometry(g)}
+	if g.Grid != nil && g.Grid.Active != nil {
+		sent.Grid, sent.PartialGrid = nil, g.Grid
+	}
+	if g.Mesh != nil || sent.PartialGrid != nil {
+		if err := g.Validate(); err != nil {
+			return nil, err
+		}
+		sent.Points = g.Locations()
+	}
+	return json.Marshal(sent)
+}
+
+// UnmarshalJSON implements [json.Unmarshaler]. A mesh may come in any form that [mesh.New] takes.
+func (g *Geometry) UnmarshalJSON(text []byte) error {
+	var sent sentGeometry
+	if err := json.Unmarshal(text, &sent); err != nil {
+		return err
+	}
+	*g = Geometry(sent.plainGeometry)
+	if sent.PartialGrid != nil {
+		g.Grid, g.Points = sent.PartialGrid, nil
+	}
+	if given := sent.Mesh; given != nil {
+		tidied, err := mesh.New(given.Points, given.Cells, given.Dimension)
+		if err != nil {
+			return err
+		}
+		tidied.OnCells = given.OnCells
+		g.Mesh, g.Points = tidied, nil
 	}
 	return nil
 }
@@ -126,9 +222,23 @@ func (d Description) Validate() error {
 		return fmt.Errorf("the model's geometry: %w", err)
 	}
 	if size := d.Geometry.Size(); size != d.Dim {
-		return fmt.Errorf("the model has %d unknowns but its geometry has %d", d.Dim, size)
+		return fmt.Errorf("the model has %d unknowns but its geometry has %d%s", d.Dim, size, d.Geometry.Sizes())
 	}
 	return nil
+}
+
+// Sizes says in brackets, after a space, what the unknowns of a mesh or a partly active grid are. It is for a
+// message about their number, and is empty for other geometries.
+func (g *Geometry) Sizes() string {
+	switch m := g.Mesh; {
+	case m != nil && m.OnCells:
+		return fmt.Sprintf(" (one in each cell of a mesh of %d nodes and %d cells)", len(m.Points), len(m.Cells))
+	case m != nil:
+		return fmt.Sprintf(" (one at each node of a mesh of %d nodes and %d cells)", len(m.Points), len(m.Cells))
+	case g.Grid != nil && g.Grid.Active != nil:
+		return fmt.Sprintf(" (one in each active cell of a grid of %d)", g.Grid.Cells())
+	}
+	return ""
 }
 
 func finite(values []float64) bool {
