@@ -2,27 +2,27 @@ package mesh
 
 import "slices"
 
-// Matrices are the stiffness ∫∇φᵢ·∇φⱼ and the mass ∫φᵢφⱼ of the nodes' basis functions. Their diagonals follow
-// from the sums of the rows, which are 0 for the stiffness and Lumped for the mass.
+// Matrices are those of the nodes' basis functions φ.
 type Matrices struct {
-	Lumped []float64
-	Pairs  []Pair // once for every two nodes that share a cell
+	Mass      []float64 // lumped: each node's share of the length, area or volume
+	Stiffness []Pair    // ∫∇φᵢ·∇φⱼ off the diagonal; its rows sum to 0
 }
 
-// Pair is an entry of both matrices, with Low < High.
+// Pair is an entry of a symmetric matrix, with Low < High.
 type Pair struct {
-	Low, High       int
-	Stiffness, Mass float64
+	Low, High int
+	Value     float64
 }
 
-// Matrices assembles those of a valid mesh, or of its [Mesh.Boundary].
+// Matrices assembles those of a valid mesh, or of its [Mesh.Boundary]. The stiffness is integrated at the corners, as
+// lumping does for the mass. Integrated exactly, it would leave a hexahedron nearly free to vary as a chessboard does.
 func (m *Mesh) Matrices() Matrices {
-	lumped, rows := make([]float64, len(m.Points)), make([][]Pair, len(m.Points))
+	mass, rows := make([]float64, len(m.Points)), make([][]Pair, len(m.Points))
 	for _, cell := range m.Cells {
-		stiffness, mass := m.element(cell)
+		stiffness, measure := m.element(cell)
 		for a, low := range cell {
+			mass[low] += measure / float64(len(cell))
 			for b, high := range cell {
-				lumped[low] += mass[a][b]
 				if low >= high {
 					continue
 				}
@@ -30,16 +30,15 @@ func (m *Mesh) Matrices() Matrices {
 				if k < 0 {
 					k, rows[low] = len(rows[low]), append(rows[low], Pair{Low: low, High: high})
 				}
-				rows[low][k].Stiffness += stiffness[a][b]
-				rows[low][k].Mass += mass[a][b]
+				rows[low][k].Value += stiffness[a][b]
 			}
 		}
 	}
-	return Matrices{lumped, slices.Concat(rows...)}
+	return Matrices{mass, slices.Concat(rows...)}
 }
 
-func (m *Mesh) element(cell []int) (stiffness, mass [8][8]float64) {
-	for _, at := range m.shapeOf(cell).quadrature {
+func (m *Mesh) element(cell []int) (stiffness [8][8]float64, measure float64) {
+	for _, at := range m.shapeOf(cell).atCorners {
 		f, ok := m.frameAt(cell, at.slopes)
 		if !ok { // such as the face of a hexahedron where a layer pinches out
 			continue
@@ -49,14 +48,14 @@ func (m *Mesh) element(cell []int) (stiffness, mass [8][8]float64) {
 			gradients[a] = f.gradient(slope)
 		}
 		weight := at.weight * f.measure()
+		measure += weight
 		for a := range cell {
 			for b := range cell {
 				stiffness[a][b] += weight * gradients[a].dot(gradients[b])
-				mass[a][b] += weight * at.values[a] * at.values[b]
 			}
 		}
 	}
-	return stiffness, mass
+	return stiffness, measure
 }
 
 // Boundary is the facets that belong to one cell only, on the same nodes. Its dimension is one less, and may be 0.

@@ -215,8 +215,8 @@ func (m *Mesh) cellProblem(cell []int) string {
 		return fmt.Sprintf("has %d nodes, which make no cell of dimension %d: %s", len(cell), m.Dimension, known)
 	}
 	var first frame
-	for q := range s.quadrature {
-		f, ok := m.frameAt(cell, s.quadrature[q].slopes)
+	for q, at := range s.atGaussPoints {
+		f, ok := m.frameAt(cell, at.slopes)
 		if q == 0 {
 			first = f
 		}

@@ -25,11 +25,13 @@ func (v vector) plus(a float64, w vector) vector {
 // shape is a reference cell in the unit cube, with a basis function for each corner: linear on a simplex, and
 // otherwise linear in each coordinate.
 type shape struct {
-	name       string
-	dimension  int
-	corners    []vector
-	facets     [][]int
-	quadrature []sample // exact for the product of two basis functions
+	name      string
+	dimension int
+	corners   []vector
+	facets    [][]int
+	// Quadrature rules: Gauss's, and one all but at the corners, where a collapsed cell would have no Jacobian. On a
+	// simplex, whose gradients are constant, both have one point.
+	atGaussPoints, atCorners []sample
 }
 
 // sample is the basis functions and their gradients at one place.
@@ -63,20 +65,27 @@ func (m *Mesh) shapeOf(cell []int) *shape {
 	return nil
 }
 
-// newShape uses Gauss's rules of second order, which have a point on the way from the centre to each corner.
 func newShape(name string, dimension int, corners []vector, facets [][]int) *shape {
+	const nearly = 0.999
 	s := &shape{name: name, dimension: dimension, corners: corners, facets: facets}
-	volume, way := 1.0, 1/math.Sqrt(3)
-	if s.isSimplex() {
-		volume, way = 1/math.Gamma(float64(dimension+1)), 1/math.Sqrt(float64(dimension+2))
-	}
-	centre := s.centre()
-	for _, corner := range corners {
-		at := s.sampleAt(centre.plus(way, corner.plus(-1, centre)))
-		at.weight = volume / float64(len(corners))
-		s.quadrature = append(s.quadrature, at)
-	}
+	s.atGaussPoints, s.atCorners = s.rule(1/math.Sqrt(3)), s.rule(nearly)
 	return s
+}
+
+// rule has a point some share of the way from the centre to each corner.
+func (s *shape) rule(way float64) (rule []sample) {
+	centre := s.centre()
+	if s.isSimplex() {
+		at := s.sampleAt(centre)
+		at.weight = 1 / math.Gamma(float64(s.dimension+1))
+		return []sample{at}
+	}
+	for _, corner := range s.corners {
+		at := s.sampleAt(centre.plus(way, corner.plus(-1, centre)))
+		at.weight = 1 / float64(len(s.corners))
+		rule = append(rule, at)
+	}
+	return rule
 }
 
 func (s *shape) isSimplex() bool { return len(s.corners) == s.dimension+1 }

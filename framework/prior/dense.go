@@ -14,31 +14,32 @@ const matrixRoundOff = 1e-8
 
 // Dense is the prior with the given positive semidefinite covariance. A singular one gives a factor with fewer
 // columns. Round-off is judged on the correlations, so the units of the variables do not matter.
-func Dense(mean []float64, covariance [][]float64) (framework.Prior, error) {
+func (b Builder) Dense(mean []float64, covariance [][]float64) (framework.Prior, error) {
 	variance, err := validateMatrix(mean, covariance, "covariance")
 	if err != nil {
 		return nil, err
 	}
 	sd := squareRoots(variance)
-	return fromCorrelation(moments{slices.Clone(mean), variance}, sd, unitDiagonal(covariance, sd))
+	return b.fromCorrelation(moments{slices.Clone(mean), variance}, sd, unitDiagonal(covariance, sd))
 }
 
 // DensePrecision is the prior whose covariance is the inverse of the given positive definite matrix.
-func DensePrecision(mean []float64, precision [][]float64) (framework.Prior, error) {
+func (b Builder) DensePrecision(mean []float64, precision [][]float64) (framework.Prior, error) {
 	diagonal, err := validateMatrix(mean, precision, "precision")
 	if err != nil {
 		return nil, err
 	}
 	n, scale := len(mean), squareRoots(diagonal)
-	c, err := factorise(n, unitDiagonal(precision, scale), "precision")
+	c, err := factorise(n, unitDiagonal(precision, scale), "precision", b.Progress.Part(0, 0.5))
 	if err != nil {
 		return nil, err
 	}
 	if c.rank < n {
-		return nil, fmt.Errorf("the prior's precision is singular (rank %d of %d), so unknown %d would have an infinite variance",
-			c.rank, n, c.order[c.rank]+1)
+		const singular = "the prior's precision is singular (rank %d of %d), so unknown %d would have an infinite variance"
+		return nil, fmt.Errorf(singular, c.rank, n, c.order[c.rank]+1)
 	}
-	d := &dense{moments: moments{slices.Clone(mean), make([]float64, n)}, rank: n, order: c.order, panels: c.inverseTranspose()}
+	d := &dense{moments: moments{slices.Clone(mean), make([]float64, n)}, rank: n, order: c.order}
+	d.panels = c.inverseTranspose(b.Progress.Part(0.5, 1))
 	for i := range scale {
 		scale[i] = 1 / scale[i]
 	}
@@ -57,8 +58,8 @@ func DensePrecision(mean []float64, precision [][]float64) (framework.Prior, err
 	return d, nil
 }
 
-func fromCorrelation(m moments, sd []float64, correlation func(i, j int) float64) (framework.Prior, error) {
-	c, err := factorise(len(sd), correlation, "covariance")
+func (b Builder) fromCorrelation(m moments, sd []float64, entry func(i, j int) float64) (framework.Prior, error) {
+	c, err := factorise(len(sd), entry, "covariance", b.Progress)
 	if err != nil {
 		return nil, err
 	}
@@ -127,7 +128,7 @@ func validateMatrix(mean []float64, matrix [][]float64, what string) ([]float64,
 			return nil, fmt.Errorf("row %d, column %d of the prior's %s is %v", i+1, j+1, what, row[j])
 		}
 		if diagonal[i] = row[i]; row[i] < 0 {
-			return nil, fmt.Errorf("the prior's %s is not positive semidefinite: row %d has %v on the diagonal", what, i+1, row[i])
+			return nil, indefinite(what, "row %d has %v on the diagonal", i+1, row[i])
 		}
 	}
 	scale := squareRoots(diagonal)
@@ -135,15 +136,19 @@ func validateMatrix(mean []float64, matrix [][]float64, what string) ([]float64,
 		for j, v := range row[:i] {
 			mirror, bound := matrix[j][i], scale[i]*scale[j]
 			if math.Abs(v-mirror) > matrixRoundOff*max(bound, math.Abs(v)) {
-				return nil, fmt.Errorf("the prior's %s is not symmetric: row %d, column %d is %v but its mirror is %v", what, i+1, j+1, v, mirror)
+				entry := fmt.Sprintf("row %d, column %d is %v", i+1, j+1, v)
+				return nil, fmt.Errorf("the prior's %s is not symmetric: %s but its mirror is %v", what, entry, mirror)
 			}
 			if math.Abs(v) > (1+matrixRoundOff)*bound {
-				return nil, fmt.Errorf("the prior's %s is not positive semidefinite: row %d, column %d is %v, but the diagonal allows at most ±%.9g",
-					what, i+1, j+1, v, bound)
+				return nil, indefinite(what, "row %d, column %d is %v, but the diagonal allows at most ±%.9g", i+1, j+1, v, bound)
 			}
 		}
 	}
 	return diagonal, nil
+}
+
+func indefinite(what, format string, args ...any) error {
+	return fmt.Errorf("the prior's %s is not positive semidefinite: %s", what, fmt.Sprintf(format, args...))
 }
 
 // unitDiagonal gives the entries of the symmetric part of a matrix, divided by scale on both sides.

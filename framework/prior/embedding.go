@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/linalg/fft"
 	"github.com/lisrun/lisrun/framework/memory"
 )
@@ -47,16 +48,29 @@ type torus struct {
 	cells, period []int
 }
 
-// embed finds the smallest torus, within limit cells, on which the kernel's lags extend to a semidefinite circulant.
-func embed(mean []float64, grid *framework.Grid, sd float64, rho *correlation, limit float64) (*periodic, error) {
+func newTorus(grid *framework.Grid, rho *correlation) *torus {
 	t := &torus{grid: grid, rho: rho}
 	for axis, cells := range grid.Shape {
 		if cells > 1 {
 			t.axes, t.cells = append(t.axes, axis), append(t.cells, cells)
 		}
 	}
+	return t
+}
+
+func (t *torus) requireMemory() error {
+	return memory.Require(fft.Bytes(t.period), fmt.Sprintf("its periodic embedding of %v cells", t.period))
+}
+
+func (t *torus) field(mean []float64, sd float64, spectrum *fft.Spectrum, cells float64) *periodic {
+	return &periodic{moments: stationary(mean, sd), root: spectrum.Root(t.cells, sd, spectrumRoundOff), cells: cells}
+}
+
+// embed finds the smallest torus, within limit cells, on which the kernel's lags extend to a semidefinite circulant.
+func (t *torus) embed(mean []float64, sd, limit float64, progress linalg.Progress) (*periodic, error) {
 	if len(t.axes) > 3 {
-		return nil, fmt.Errorf("it has %d dimensions, and grids of more than %d cells may have at most 3", len(t.axes), mayBeDense)
+		const rule = "grids of more than %d cells may have at most 3"
+		return nil, fmt.Errorf("it has %d dimensions, and "+rule, len(t.axes), mayBeDense)
 	}
 	lengths := t.leastPeriod()
 	for ; product(lengths) <= limit; t.grow(lengths) {
@@ -65,21 +79,22 @@ func embed(mean []float64, grid *framework.Grid, sd float64, rho *correlation, l
 			continue
 		}
 		t.period = period
-		if err := memory.Require(fft.Bytes(period), fmt.Sprintf("its periodic embedding of %v cells", period)); err != nil {
+		if err := t.requireMemory(); err != nil {
 			return nil, err
 		}
 		for _, blend := range t.blends() {
 			// A coarser torus has a submatrix of the circulant, so it rules out most candidates at little cost.
-			if coarse := t.coarsened(); fft.NewSpectrum(coarse, t.firstRow(blend, coarse)).Deficit() > spectrumRoundOff {
+			coarse := t.coarsened()
+			if fft.NewSpectrum(coarse, t.firstRow(blend, coarse, nil)).Deficit() > spectrumRoundOff {
 				continue
 			}
-			if spectrum := fft.NewSpectrum(period, t.firstRow(blend, period)); spectrum.Deficit() <= spectrumRoundOff {
-				return &periodic{moments: stationary(mean, sd), root: spectrum.Root(t.cells, sd, spectrumRoundOff), cells: product(lengths)}, nil
+			spectrum := fft.NewSpectrum(period, t.firstRow(blend, period, progress))
+			if spectrum.Deficit() <= spectrumRoundOff {
+				return t.field(mean, sd, spectrum, product(lengths)), nil
 			}
 		}
 	}
-	return nil, fmt.Errorf("%w (periods up to %v cells were tried); use a shorter length, a rougher kernel, "+
-		"a grid of at most %d cells, or the SPDE prior", errNoEmbedding, t.period, mayBeDense)
+	return nil, errNoEmbedding
 }
 
 // cellsPerLength is the number of cells, along axis a of the torus, that the ellipsoid r = 1 reaches.
@@ -89,10 +104,7 @@ func (t *torus) cellsPerLength(a int) float64 {
 
 // leastPeriod keeps apart any two lags of the grid whose correlations differ by more than round-off.
 func (t *torus) leastPeriod() []float64 {
-	reach := 1.0
-	for t.rho.radial(reach) > 1e-16 {
-		reach *= 1.02
-	}
+	reach := t.rho.reach(1, 1e-16)
 	lengths := make([]float64, len(t.axes))
 	for a, cells := range t.cells {
 		last := float64(cells - 1)
@@ -154,8 +166,9 @@ func (t *torus) blends() []blend {
 func (t *torus) coarsened() []int {
 	coarse := slices.Clone(t.period)
 	for a := range coarse {
+		least, mayBeOdd := 1<<(12/len(coarse)), a < len(coarse)-1
 		for _, prime := range []int{2, 3, 5} {
-			for n := coarse[a] / prime; n*prime == coarse[a] && n >= 1<<(12/len(coarse)) && (n%2 == 0 || a < len(coarse)-1); n /= prime {
+			for n := coarse[a] / prime; n*prime == coarse[a] && n >= least && (n%2 == 0 || mayBeOdd); n /= prime {
 				coarse[a] = n
 			}
 		}
@@ -164,12 +177,19 @@ func (t *torus) coarsened() []int {
 }
 
 // firstRow is the correlation of cell 0 with evenly spaced cells of the torus. Their shape divides the period.
-func (t *torus) firstRow(share blend, shape []int) []float64 {
-	negative, size := make([][]float64, len(t.axes)), 1
+// With no blend, the kernel at the positive and at the negative lag are added.
+func (t *torus) firstRow(share blend, shape []int, progress linalg.Progress) []float64 {
+	type shares struct{ positive, negative float64 }
+	along, size := make([][]shares, len(t.axes)), 1
 	for a, period := range t.period {
 		free := max(float64(period-2*(t.cells[a]-1)), 0.5)
 		for j := 0; j < period; j += period / shape[a] {
-			negative[a] = append(negative[a], share(float64(2*j-period)/free))
+			both := shares{1, 1}
+			if share != nil {
+				negative := share(float64(2*j-period) / free)
+				both = shares{1 - negative, negative}
+			}
+			along[a] = append(along[a], both)
 		}
 		size *= shape[a]
 	}
@@ -181,15 +201,18 @@ func (t *torus) firstRow(share blend, shape []int) []float64 {
 			return
 		}
 		axis, period := t.axes[a], t.period[a]
-		for i, w := range negative[a] {
-			j := i * (period / shape[a])
-			if w < 1 {
-				lag[axis] = float64(j) * t.grid.Spacing[axis]
-				add(a-1, index*shape[a]+i, weight*(1-w))
+		for i, w := range along[a] {
+			if a == len(t.axes)-1 {
+				progress.Report(float64(i) / float64(shape[a]))
 			}
-			if w > 0 {
+			j := i * (period / shape[a])
+			if w.positive > 0 {
+				lag[axis] = float64(j) * t.grid.Spacing[axis]
+				add(a-1, index*shape[a]+i, weight*w.positive)
+			}
+			if w.negative > 0 {
 				lag[axis] = float64(j-period) * t.grid.Spacing[axis]
-				add(a-1, index*shape[a]+i, weight*w)
+				add(a-1, index*shape[a]+i, weight*w.negative)
 			}
 		}
 	}

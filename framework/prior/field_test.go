@@ -150,7 +150,7 @@ func TestRandomGridsAndKernels(t *testing.T) {
 	})
 }
 
-func TestLargeGridsEnlargeShrinkOrRefuse(t *testing.T) {
+func TestLargeGridsEnlargeShrinkOrSplit(t *testing.T) {
 	on := gridOf(1, 100, 90)
 	exponential := func(length float64) (framework.Prior, func([]float64) float64) {
 		return mustField(t, on, Kernel{Family: "exponential", SD: 1, Length: length}),
@@ -172,7 +172,11 @@ func TestLargeGridsEnlargeShrinkOrRefuse(t *testing.T) {
 			t.Errorf("length %v has %d columns", length, few.WhiteDim())
 		}
 	}
-	refuses(t, "reaches too far")(Field(make([]float64, on.Size()), on, Kernel{Family: "matern", Smoothness: 1.5, SD: 1, Length: 1e3}))
+	split := mustField(t, on, Kernel{Family: "matern", Smoothness: 1.5, SD: 1, Length: 1e3})
+	matern := func(d []float64) float64 { return spdeMatern(1, norm(d)/1e3) }
+	if worst := worstError(split, on, []float64{0, 0}, matern); !(worst < 1e-5) {
+		t.Errorf("a kernel too long to embed is off by %v", worst)
+	}
 }
 
 func TestPointsAndProfiles(t *testing.T) {
@@ -255,6 +259,7 @@ func TestBadFieldsAreNamed(t *testing.T) {
 	round := Kernel{Family: "exponential", SD: 1, Length: 1}
 	refuses(t, "may have at most 3")(Field(make([]float64, 1e4), gridOf(1, 10, 10, 10, 10), round))
 	if memory.Require(1e13, "") != nil {
-		refuses(t, "GB of memory")(Field(make([]float64, 2e6), &framework.Geometry{Points: slices.Repeat([][]float64{{0}}, 2e6)}, round))
+		many := &framework.Geometry{Points: slices.Repeat([][]float64{{0}}, 2e6)}
+		refuses(t, "GB of memory")(Builder{Exact: true}.Field(make([]float64, 2e6), many, round))
 	}
 }

@@ -18,18 +18,18 @@ const (
 	columnCost  = 100  // the same for a column of the factor, which lengthens every vector of a subspace
 )
 
-// gridField chooses among three exact factors: periodic, of low rank, and dense.
-func gridField(mean []float64, grid *framework.Grid, sd float64, rho *correlation) (framework.Prior, error) {
+// gridField chooses among three exact factors: periodic, of low rank, and dense. Failing those, it splits the kernel.
+func (b Builder) gridField(mean []float64, grid *framework.Grid, sd float64, rho *correlation) (framework.Prior, error) {
 	n := float64(len(mean))
 	if n <= alwaysDense {
-		return pointField(mean, cellCentres(grid), sd, rho)
+		return b.pointField(mean, cellCentres(grid), sd, rho)
 	}
 	limit := max(16*n, min(256*n, 1<<24)) // cells of the torus
 	if n <= mayBeDense {
 		limit = min(limit, max(16*n, n*n/2/columnCost))
 	}
 	maxRank := min(n/4, 600, (1<<26)/n)
-	embedded, err := embed(mean, grid, sd, rho, limit)
+	embedded, err := newTorus(grid, rho).embed(mean, sd, limit, b.Progress)
 	switch {
 	case err == nil && float64(embedded.WhiteDim()) > embedded.cells/4: // the field is rough
 		return embedded, nil
@@ -38,31 +38,32 @@ func gridField(mean []float64, grid *framework.Grid, sd float64, rho *correlatio
 	case n > mayBeDense && !errors.Is(err, errNoEmbedding):
 		maxRank = 0
 	}
-	if few := lowRankField(mean, grid, sd, rho, int(maxRank)); few != nil {
+	if few := b.lowRankField(mean, grid, sd, rho, int(maxRank)); few != nil {
 		return few, nil
 	}
 	switch {
 	case err == nil:
 		return embedded, nil
-	case n > mayBeDense:
-		return nil, fmt.Errorf("a field on a grid of %v cells: %w", grid.Shape, err)
+	case n <= mayBeDense:
+		return b.pointField(mean, cellCentres(grid), sd, rho)
+	case errors.Is(err, errNoEmbedding):
+		var split framework.Prior
+		if split, err = b.splitField(mean, grid, sd, rho); err == nil {
+			return split, nil
+		}
 	}
-	return pointField(mean, cellCentres(grid), sd, rho)
+	return nil, fmt.Errorf("a field on a grid of %v cells: %w", grid.Shape, err)
 }
 
 // cellCentres leaves out the origin, which could only add round-off to the lags.
 func cellCentres(grid *framework.Grid) [][]float64 {
-	shifted := framework.Geometry{Grid: &framework.Grid{Shape: grid.Shape, Spacing: grid.Spacing, Origin: make([]float64, len(grid.Shape))}}
-	points := make([][]float64, shifted.Size())
-	for i := range points {
-		points[i], _ = shifted.Location(i)
-	}
-	return points
+	shifted := &framework.Grid{Shape: grid.Shape, Spacing: grid.Spacing, Origin: make([]float64, len(grid.Shape))}
+	return (&framework.Geometry{Grid: shifted}).Locations()
 }
 
 // lowRankField is a pivoted Cholesky factorisation that evaluates only the rows it takes, or nil if maxRank of them
 // do not suffice. A kernel is semidefinite, so the diagonal of the remainder bounds all its entries.
-func lowRankField(mean []float64, grid *framework.Grid, sd float64, rho *correlation, maxRank int) *dense {
+func (b Builder) lowRankField(mean []float64, grid *framework.Grid, sd float64, rho *correlation, maxRank int) *dense {
 	n := len(mean)
 	if maxRank < 1 || memory.Require(8*float64(n)*float64(maxRank+16), "") != nil {
 		return nil
@@ -77,6 +78,7 @@ func lowRankField(mean []float64, grid *framework.Grid, sd float64, rho *correla
 		if len(rows) == maxRank {
 			return nil
 		}
+		b.Progress.Report(float64(len(rows)) / float64(maxRank))
 		row, weights := make([]float64, n), make([]float64, len(rows))
 		for j := range row {
 			row[j] = entry(pivot, j)
@@ -91,7 +93,8 @@ func lowRankField(mean []float64, grid *framework.Grid, sd float64, rho *correla
 		}
 		rows = append(rows, row)
 	}
-	d := &dense{moments: stationary(mean, sd), rank: len(rows), scale: slices.Repeat([]float64{sd}, n), panels: []panel{{0, rows}}}
+	d := &dense{moments: stationary(mean, sd), rank: len(rows), scale: slices.Repeat([]float64{sd}, n)}
+	d.panels = []panel{{0, rows}}
 	for i := range n {
 		d.order = append(d.order, i)
 	}

@@ -6,6 +6,9 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/lisrun/lisrun/framework/linalg"
+	"github.com/lisrun/lisrun/framework/mesh"
 )
 
 // Kernel is a stationary covariance SD²·ρ(r), where r = √(dᵀΣ⁻¹d)/Length for two places that are d apart.
@@ -22,12 +25,17 @@ type Kernel struct {
 
 // correlation is a kernel made ready for one goroutine to evaluate.
 type correlation struct {
-	radial func(r float64) float64
-	whiten [][]float64 // lower triangular, with r = ‖whiten·d‖
-	extent []float64   // how far the ellipsoid r = 1 reaches along each axis
+	radial  func(r float64) float64
+	whiten  [][]float64 // lower triangular, with r = ‖whiten·d‖
+	extent  []float64   // how far the ellipsoid r = 1 reaches along each axis
+	mixture mixture
 }
 
-func (c *correlation) at(d []float64) float64 {
+// farthestLag is a distance at which every kernel is zero, and beyond which its square would overflow.
+const farthestLag = 1e150
+
+// distance is r for places that are d apart.
+func (c *correlation) distance(d []float64) float64 {
 	sum := 0.0
 	for _, row := range c.whiten {
 		v := 0.0
@@ -36,10 +44,60 @@ func (c *correlation) at(d []float64) float64 {
 		}
 		sum += v * v
 	}
-	if !(sum < 1e300) { // so far apart that the distance overflows
-		return 0
+	return math.Sqrt(sum)
+}
+
+func (c *correlation) at(d []float64) float64 {
+	if r := c.distance(d); r < farthestLag {
+		return c.radial(r)
 	}
-	return c.radial(math.Sqrt(sum))
+	return 0
+}
+
+// reach is the first r, from least on, at which the correlation has fallen to the tolerance.
+func (c *correlation) reach(least, tolerance float64) float64 {
+	r := least
+	for c.radial(r) > tolerance {
+		r *= 1.02
+	}
+	return r
+}
+
+// whitened gives the points coordinates in which distances are scale·r. They start from the first point, since
+// survey coordinates in the millions would lose digits.
+func (c *correlation) whitened(points [][]float64, scale float64) [][]float64 {
+	moved := linalg.NewBlock(len(points), len(c.whiten))
+	for i, point := range points {
+		for axis, row := range c.whiten {
+			for j, w := range row {
+				moved[i][axis] += float64(scale * w * (point[j] - points[0][j]))
+			}
+		}
+	}
+	return moved
+}
+
+// correlationOn also gives the points the coordinates that the anisotropy is for. On a flat geometry those may be
+// just the ones that vary, or may include a z of 0 that was left out.
+func (k Kernel) correlationOn(points [][]float64) (*correlation, [][]float64, error) {
+	given, wanted := len(points[0]), len(k.Anisotropy)
+	axes := mesh.VaryingAxes(points)
+	if given < wanted && wanted <= 3 {
+		axes = []int{0, 1, 2}[:wanted]
+	}
+	if wanted > 0 && wanted != given && wanted == len(axes) {
+		fitted := linalg.NewBlock(len(points), wanted)
+		for i, point := range points {
+			for j, axis := range axes {
+				if axis < given {
+					fitted[i][j] = point[axis]
+				}
+			}
+		}
+		points = fitted
+	}
+	rho, err := k.correlation(len(points[0]))
+	return rho, points, err
 }
 
 // between gives the entries of the correlation matrix of the points.
@@ -89,7 +147,7 @@ func (k Kernel) correlation(dimensions int) (*correlation, error) {
 	if err := lower.InverseTri(&lower); err != nil {
 		return nil, errors.New("the kernel's anisotropy is singular")
 	}
-	c := &correlation{radial: radial}
+	c := &correlation{radial: radial, mixture: k.mixture()}
 	for i := range dimensions {
 		row := make([]float64, i+1)
 		for j := range row {
@@ -121,6 +179,16 @@ func (k Kernel) radial() (func(float64) float64, error) {
 	return radial, nil
 }
 
+func (k Kernel) mixture() mixture {
+	switch k.Family {
+	case "exponential":
+		return mixture{0.5}
+	case "matern":
+		return mixture{k.Smoothness}
+	}
+	return mixture{math.Inf(1)}
+}
+
 func (k Kernel) anisotropy(n int) (*mat.SymDense, error) {
 	sigma := mat.NewSymDense(n, nil)
 	if k.Anisotropy == nil {
@@ -129,13 +197,14 @@ func (k Kernel) anisotropy(n int) (*mat.SymDense, error) {
 		}
 		return sigma, nil
 	}
+	needed := fmt.Sprintf("the geometry needs a %d×%d matrix", n, n)
 	for _, row := range k.Anisotropy {
 		if len(row) != n {
-			return nil, fmt.Errorf("the kernel's anisotropy has a row of %d values, but the geometry needs a %d×%d matrix", len(row), n, n)
+			return nil, fmt.Errorf("the kernel's anisotropy has a row of %d values, but %s", len(row), needed)
 		}
 	}
 	if len(k.Anisotropy) != n {
-		return nil, fmt.Errorf("the kernel's anisotropy has %d rows, but the geometry needs a %d×%d matrix", len(k.Anisotropy), n, n)
+		return nil, fmt.Errorf("the kernel's anisotropy has %d rows, but %s", len(k.Anisotropy), needed)
 	}
 	if _, err := validateMatrix(make([]float64, n), k.Anisotropy, "anisotropy"); err != nil {
 		return nil, err

@@ -12,11 +12,53 @@ func maternCorrelation(nu float64) func(r float64) float64 {
 		}
 	}
 	nu = min(max(nu, 1e-100), 1e20) // beyond these, ρ has reached its limit in double precision
-	total := math.Gamma(nu) * math.Exp(nu) * math.Pow(nu, -nu)
-	if nu > 1 {
-		total = gaussianMixture(nu, 0)
-	}
+	total := mixtureTotal(nu)
 	return tabulated(func(r float64) float64 { return gaussianMixture(nu, r) / total })
+}
+
+// mixtureTotal is gaussianMixture at r = 0.
+func mixtureTotal(nu float64) float64 {
+	if nu > 1 {
+		return gaussianMixture(nu, 0)
+	}
+	return math.Gamma(nu) * math.Exp(nu) * math.Pow(nu, -nu)
+}
+
+// mixture is a Matérn kernel as a sum of squared exponentials. For an infinite ν it is a single one.
+type mixture struct{ nu float64 }
+
+// split gives the sums of the terms that are shorter than a length, and of the others. The terms are those of the
+// trapezoidal rule for gaussianMixture.
+func (m mixture) split(length float64) (short, long func(r float64) float64) {
+	const negligible, nearlySingle = 1e-18, 1e6
+	if m.nu > nearlySingle {
+		short = func(float64) float64 { return 0 }
+		long = func(r float64) float64 { return math.Exp(-r * r / 2) }
+		if length > 1 {
+			return long, short
+		}
+		return short, long
+	}
+	step, cut := min(0.25, 0.5/math.Sqrt(m.nu)), 2*math.Log(length)
+	scale := step / mixtureTotal(m.nu)
+	weight := func(s float64) float64 { return scale * math.Exp(-m.nu*expRemainder(s)) }
+	term := func(s, r float64) float64 { return weight(s) * math.Exp(-r*r/2*math.Exp(-s)) }
+	long = func(r float64) (sum float64) {
+		for s := cut; s < 0 || weight(s) > negligible; s += step {
+			sum += term(s, r)
+		}
+		return sum
+	}
+	short = func(r float64) (sum float64) {
+		if r == 0 {
+			return 1 - long(0)
+		}
+		for s := cut - step; s > 0 || term(s, r) > negligible; s -= step {
+			sum += term(s, r)
+		}
+		return sum
+	}
+	return short, long
 }
 
 // gaussianMixture is ∫ exp(−ν(eˢ − 1 − s) − ½r²e⁻ˢ) ds, which is proportional to the Matérn correlation: that is a

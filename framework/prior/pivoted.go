@@ -28,16 +28,22 @@ func (c *pivoted) from(i, j int) []float64 { return c.rows[i][j-panelStart(i):] 
 
 func (c *pivoted) at(i, j int) *float64 { return &c.rows[i][j-panelStart(i)] }
 
+func requireDense(n int, what string) error {
+	return memory.Require(4*float64(n)*float64(n+panelRows), fmt.Sprintf("a dense %s of %d unknowns", what, n))
+}
+
 // factorise factors the n×n matrix with the given entries, whose diagonal is at most 1, to its numerical rank.
-func factorise(n int, entry func(i, j int) float64, what string) (*pivoted, error) {
-	if err := memory.Require(4*float64(n)*float64(n+panelRows), fmt.Sprintf("a dense %s of %d unknowns", what, n)); err != nil {
+func factorise(n int, entry func(i, j int) float64, what string, progress linalg.Progress) (*pivoted, error) {
+	if err := requireDense(n, what); err != nil {
 		return nil, err
 	}
 	c := &pivoted{order: make([]int, n), remaining: make([]float64, n), scratch: make([]float64, n)}
 	for first := 0; first < n; first += panelRows {
 		c.rows = append(c.rows, linalg.NewBlock(min(panelRows, n-first), n-first)...)
 	}
+	const filling = 0.1 // of the time, roughly
 	for i := range n {
+		progress.Report(filling * (1 - square(1-float64(i)/float64(n))))
 		row := c.from(i, i)
 		for j := range row {
 			row[j] = entry(i, i+j)
@@ -46,6 +52,7 @@ func factorise(n int, entry func(i, j int) float64, what string) (*pivoted, erro
 	}
 	weights, views := linalg.NewBlock(panelRows, panelRows), make([][]float64, panelRows)
 	for first := 0; first == c.rank && first < n; first += panelRows {
+		progress.Report(1 - (1-filling)*cube(1-float64(first)/float64(n)))
 		for c.rank < min(n, first+panelRows) {
 			if !c.eliminate(weights[0], views) {
 				break
@@ -74,8 +81,8 @@ func (c *pivoted) checkRemainder(what string) error {
 	if i == j {
 		place = fmt.Sprintf("row %d conflicts", c.order[i]+1)
 	}
-	return fmt.Errorf("the prior's %s is not positive semidefinite: it has a negative eigenvalue, since %s with %d of the others "+
-		"(by %.2g of the diagonal; round-off may reach %g)", what, place, c.rank, math.Abs(*c.at(i, j)), matrixRoundOff)
+	excess := fmt.Sprintf("by %.2g of the diagonal; round-off may reach %g", math.Abs(*c.at(i, j)), matrixRoundOff)
+	return indefinite(what, "it has a negative eigenvalue, since %s with %d of the others (%s)", place, c.rank, excess)
 }
 
 // eliminate takes the largest pivot, unless what remains is round-off or is not semidefinite.
@@ -167,10 +174,11 @@ func (c *pivoted) panels() []panel {
 }
 
 // inverseTranspose is the lower triangular W with UᵀW = I, by forward substitution. U must have full rank.
-func (c *pivoted) inverseTranspose() []panel {
+func (c *pivoted) inverseTranspose(progress linalg.Progress) []panel {
 	var panels []panel
 	weights, views := linalg.NewBlock(panelRows, panelRows), make([][]float64, panelRows)
 	for first := 0; first < c.rank; first += panelRows {
+		progress.Report(cube(float64(first) / float64(c.rank)))
 		count := min(panelRows, c.rank-first)
 		rows := linalg.NewBlock(count, first+count)
 		for p, earlier := range panels {

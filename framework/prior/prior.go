@@ -11,6 +11,14 @@ import (
 	"github.com/lisrun/lisrun/framework"
 )
 
+// factor is the L of a prior.
+type factor interface {
+	Dim() int
+	WhiteDim() int
+	Factor(dst, z []float64)
+	FactorTranspose(dst, x []float64)
+}
+
 // moments are the part of a prior that does not depend on how it is factored.
 type moments struct{ mean, variance []float64 }
 
@@ -26,7 +34,8 @@ func Diagonal(mean, sd []float64) (framework.Prior, error) {
 	d := &diagonal{moments{slices.Clone(mean), make([]float64, len(sd))}, slices.Clone(sd)}
 	for i, s := range sd {
 		if s < 0 || !isNumber(s*s) {
-			return nil, fmt.Errorf("value %d of the prior's sd is %v; it must not be negative, and its square must be finite", i+1, s)
+			const rule = "it must not be negative, and its square must be finite"
+			return nil, fmt.Errorf("value %d of the prior's sd is %v; %s", i+1, s, rule)
 		}
 		d.variance[i] = s * s
 	}
@@ -68,7 +77,7 @@ func validateMean(mean []float64, size int, what string) error {
 func isNumber(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
 
 // mustFit panics on a caller's mistake in the lengths of x and z.
-func mustFit(p framework.Prior, x, z []float64) {
+func mustFit(p factor, x, z []float64) {
 	if len(x) != p.Dim() || len(z) != p.WhiteDim() {
 		panic(fmt.Sprintf("prior: vectors of lengths %d and %d for a %d×%d factor", len(x), len(z), p.Dim(), p.WhiteDim()))
 	}

@@ -21,25 +21,47 @@ const (
 	spdeLeaf    = 32
 )
 
-// SPDE is the Matérn field on a grid of d = 1 or 2 dimensions that solves (κ² − Δ)x = white noise, after Lindgren,
-// Rue and Lindström (J. R. Stat. Soc. B 73, 2011). Its smoothness is ν = 2 − d/2, and κ = √(2ν)/length, so the
-// correlation at distance r is (1 + κr)·exp(−κr) on a line and κr·K₁(κr) on a plane.
+// SPDE is the Matérn field on a mesh or a grid of d = 1, 2 or 3 dimensions that solves (κ² − Δ)x = white noise, after
+// Lindgren, Rue and Lindström (J. R. Stat. Soc. B 73, 2011). Its smoothness is ν = 2 − d/2, whatever the kernel's
+// family and smoothness say, and κ = √(2ν)/length. So the correlation at distance r is (1 + κr)·exp(−κr) on a line,
+// κr·K₁(κr) on a plane, and exp(−κr) in space. The field is scaled to have the kernel's SD at every unknown.
 //
-// The equation is discretised by finite volumes on the grid and a margin round it, and the field is then scaled to
-// have the given sd in every cell. The correlation is within 0.04 of Matérn's when length is 4 cells, and within
-// 0.01 from 10 cells. A length of thousands of cells is refused, since rounding would spoil it.
-func SPDE(mean []float64, grid *framework.Grid, sd, length float64) (framework.Prior, error) {
-	if err := spdeValidate(mean, grid, sd, length); err != nil {
+// A mesh gets finite elements, and its correlations go round holes. A grid gets finite volumes, whose correlation is
+// within 0.04 of Matérn's when length is 4 cells, and within 0.01 from 10 cells. In space or with anisotropy, a grid
+// gets the equation's exact solution, as [Builder.Field] makes it. A length so many cells long that rounding would
+// spoil the field is refused.
+func (b Builder) SPDE(mean []float64, on *framework.Geometry, kernel Kernel) (framework.Prior, error) {
+	dimension, err := spdeValidate(mean, on, kernel.SD, kernel.Length)
+	if err != nil {
 		return nil, err
 	}
-	tooLong := fmt.Errorf("the prior's length %v is too many cells for an SPDE field to be accurate; use a stationary field", length)
-	if length > spdeLongest*slices.Min(grid.Spacing) {
-		return nil, tooLong
+	kernel.Family, kernel.Smoothness = "matern", 2-float64(dimension)/2
+	switch {
+	case on.Mesh != nil:
+		return b.meshSPDE(mean, on.Mesh, kernel)
+	case dimension == 3 || kernel.Anisotropy != nil:
+		return b.Field(mean, on, kernel)
 	}
-	kappa := math.Sqrt(float64(4-len(grid.Shape))) / length
+	return onActiveCells(mean, on.Grid, kernel.SD, func(mean []float64) (framework.Prior, error) {
+		return b.gridSPDE(mean, on.Grid, kernel.SD, kernel.Length)
+	})
+}
+
+func errTooLong(length float64) error {
+	const advice = "use a stationary field"
+	return fmt.Errorf("the prior's length %v is too many cells for an SPDE field to be accurate; %s", length, advice)
+}
+
+// gridSPDE works on the grid and a margin round it.
+func (b Builder) gridSPDE(mean []float64, grid *framework.Grid, sd, length float64) (framework.Prior, error) {
+	if length > spdeLongest*slices.Min(grid.Spacing) {
+		return nil, errTooLong(length)
+	}
+	root := math.Sqrt(float64(4 - len(grid.Shape)))
+	kappa, leastKappa := root/length, root/max(length, b.Longest)
 	axes := [2]spdeAxis{1: {cells: 1, widths: []float64{1}}}
 	for k, cells := range grid.Shape {
-		axes[k] = newSPDEAxis(cells, kappa*grid.Spacing[k])
+		axes[k] = newSPDEAxis(cells, kappa*grid.Spacing[k], leastKappa*grid.Spacing[k])
 	}
 	nx, ny := len(axes[0].widths), len(axes[1].widths)
 	bytes := float64(nx) * float64(ny) * (1000 + 500*math.Log2(float64(min(nx, ny))))
@@ -47,40 +69,43 @@ func SPDE(mean []float64, grid *framework.Grid, sd, length float64) (framework.P
 		return nil, err
 	}
 	order := sparse.DissectGrid(sparse.Box{High: [2]int{nx, ny}}, nx, 2, spdeLeaf)
-	cholesky, err := sparse.NewCholesky(nx*ny, spdePrecision(axes[0].widths, axes[1].widths), order)
+	cholesky, variance, err := b.factorSparse(nx*ny, spdePrecision(axes[0].widths, axes[1].widths), order)
 	if errors.Is(err, sparse.ErrIndefinite) {
-		return nil, tooLong
+		return nil, errTooLong(length)
 	} else if err != nil {
 		return nil, fmt.Errorf("the SPDE prior: %w", err)
 	}
-	p := &spdePrior{moments: moments{slices.Clone(mean), slices.Repeat([]float64{sd * sd}, len(mean))}, cholesky: cholesky, white: nx * ny}
-	variance := cholesky.InverseDiagonal()
+	p := newBlended(stationary(mean, sd), &precisionPrior{moments{make([]float64, nx*ny), variance}, cholesky})
 	for j := range axes[1].cells {
 		for i := range axes[0].cells {
 			cell := (j+axes[1].margin)*nx + i + axes[0].margin
-			p.cells, p.scales = append(p.cells, cell), append(p.scales, sd/math.Sqrt(variance[cell]))
+			p.add(single(cell, sd/math.Sqrt(variance[cell])))
 		}
 	}
 	return p, nil
 }
 
-func spdeValidate(mean []float64, grid *framework.Grid, sd, length float64) error {
-	if grid == nil {
-		return errors.New("an SPDE prior needs a grid")
+func spdeValidate(mean []float64, on *framework.Geometry, sd, length float64) (dimension int, err error) {
+	if on == nil || on.Grid == nil && on.Mesh == nil {
+		return 0, errors.New("an SPDE prior needs a grid or a mesh; on points, use a stationary field")
 	}
-	geometry := framework.Geometry{Grid: grid}
-	if err := geometry.Validate(); err != nil {
-		return fmt.Errorf("the SPDE prior's grid: %w", err)
+	if err := on.Validate(); err != nil {
+		return 0, fmt.Errorf("the SPDE prior's geometry: %w", err)
+	}
+	if on.Mesh != nil {
+		dimension = on.Mesh.Dimension
+	} else {
+		dimension = len(on.Grid.Shape)
 	}
 	switch {
-	case len(grid.Shape) > 2:
-		return fmt.Errorf("an SPDE prior needs a grid of 1 or 2 dimensions, not %d", len(grid.Shape))
+	case dimension > 3:
+		return 0, fmt.Errorf("an SPDE prior needs a grid of 1 to 3 dimensions, not %d", dimension)
 	case !(sd > 0 && sd*sd > 0 && isNumber(sd*sd)):
-		return fmt.Errorf("the prior's sd is %v; it and its square must be positive and finite", sd)
+		return 0, fmt.Errorf("the prior's sd is %v; it and its square must be positive and finite", sd)
 	case !(length > 0 && isNumber(length)):
-		return fmt.Errorf("the prior's length is %v; it must be positive and finite", length)
+		return 0, fmt.Errorf("the prior's length is %v; it must be positive and finite", length)
 	}
-	return validateMean(mean, geometry.Size(), "grid")
+	return dimension, validateMean(mean, on.Size(), "geometry")
 }
 
 // spdeAxis is the cells of the grid along one axis, with a margin on either side. Widths are in units of 1/κ.
@@ -89,10 +114,12 @@ type spdeAxis struct {
 	widths        []float64
 }
 
-func newSPDEAxis(cells int, width float64) spdeAxis {
-	width = min(width, 1e9) // such cells are independent already, and wider ones could overflow
+// newSPDEAxis has enough margin for a longer correlation too, at which a cell is only narrowest wide.
+func newSPDEAxis(cells int, width, narrowest float64) spdeAxis {
+	const widest = 1e9 // such cells are independent already, and wider ones could overflow
+	width, narrowest = min(width, widest), min(narrowest, widest)
 	var margin []float64
-	for covered, next := 0.0, width; covered < spdeMargin; next *= spdeGrowth {
+	for covered, next := 0.0, width; covered < spdeMargin*(width/narrowest); next *= spdeGrowth {
 		margin, covered = append(margin, next), covered+next
 	}
 	before := slices.Clone(margin)
@@ -129,35 +156,4 @@ func spdePrecision(widths, heights []float64) []sparse.Entry {
 		}
 	}
 	return entries
-}
-
-// spdePrior has the factor L = S·C⁻ᵀ, where Q = CCᵀ, and S picks out the cells of the grid and scales them.
-type spdePrior struct {
-	moments
-	cholesky *sparse.Cholesky
-	white    int
-	cells    []int
-	scales   []float64
-	scratch  spares
-}
-
-func (p *spdePrior) WhiteDim() int { return p.white }
-
-func (p *spdePrior) Factor(dst, z []float64) {
-	mustFit(p, dst, z)
-	field := p.scratch.take(p.white)
-	defer p.scratch.giveBack(field)
-	p.cholesky.SolveTransposed(field, z)
-	for i, cell := range p.cells {
-		dst[i] = p.scales[i] * field[cell]
-	}
-}
-
-func (p *spdePrior) FactorTranspose(dst, x []float64) {
-	mustFit(p, x, dst)
-	clear(dst)
-	for i, cell := range p.cells {
-		dst[cell] = p.scales[i] * x[i]
-	}
-	p.cholesky.Solve(dst, dst)
 }

@@ -75,7 +75,7 @@ func TestSPDEIsMaternUpToTheBoundary(t *testing.T) {
 
 func TestSPDERefusesBadInput(t *testing.T) {
 	line, mean := spdeGrid([]int{8}, 1)
-	cube, _ := spdeGrid([]int{2, 2, 2}, 1, 1, 1)
+	cube, _ := spdeGrid([]int{2, 2, 2, 1}, 1, 1, 1, 1)
 	flat, _ := spdeGrid([]int{8}, 0)
 	for _, c := range []struct {
 		mean       []float64
@@ -84,7 +84,7 @@ func TestSPDERefusesBadInput(t *testing.T) {
 		want       string
 	}{
 		{mean, nil, 1, 1, "needs a grid"},
-		{mean, cube, 1, 1, "not 3"},
+		{mean, cube, 1, 1, "not 4"},
 		{mean, flat, 1, 1, "positive spacing"},
 		{mean[:7], line, 1, 1, "7 values"},
 		{mean, line, 0, 1, "sd is 0"},

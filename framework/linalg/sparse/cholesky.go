@@ -30,15 +30,28 @@ type Cholesky struct {
 // NewCholesky factorises the n×n matrix with the given entries. Both triangles are given, and duplicates are summed.
 // The order is as in [System], and has every unknown; if it is nil, one is found by approximate minimum degree.
 func NewCholesky(n int, entries []Entry, order [][]int) (*Cholesky, error) {
-	if n < 1 || n > math.MaxInt32/side {
-		return nil, fmt.Errorf("a matrix of %d rows is out of range", n)
-	}
-	diagonal, lower, err := symmetrise(n, entries)
+	matrix, err := NewSymmetric(n, entries)
 	if err != nil {
 		return nil, err
 	}
+	analysis, err := Analyse(matrix, order)
+	if err != nil {
+		return nil, err
+	}
+	return analysis.Factorize(matrix, nil)
+}
+
+// Analysis is the symbolic work for all matrices of one pattern.
+type Analysis struct {
+	layout   *layout
+	position []int32
+}
+
+// Analyse takes the pattern of a matrix, and an order as [NewCholesky] does.
+func Analyse(matrix *Symmetric, order [][]int) (*Analysis, error) {
+	n := len(matrix.diagonal)
 	if order == nil {
-		order = minimumDegree(adjacency(n, lower))
+		order = minimumDegree(matrix.adjacency())
 	}
 	ordered, err := checkTermsAndOrder(nil, order, n, 0)
 	if err != nil {
@@ -48,25 +61,37 @@ func NewCholesky(n int, entries []Entry, order [][]int) (*Cholesky, error) {
 		return nil, fmt.Errorf("the order lacks unknown %d", i+1)
 	}
 	p, position := newPattern(n, order, side)
-	for _, e := range lower {
+	for _, e := range matrix.lower {
 		p.connect(position[e.Row], position[e.Col])
 	}
-	t, err := newTiled(p, 2) // InverseDiagonal needs as much again
+	layout, err := newLayout(p, 2) // the inverse needs as much again
 	if err != nil {
 		return nil, err
 	}
-	for i, d := range diagonal {
-		t.values[t.address(position[i], position[i])] = d
+	return &Analysis{layout, position}, nil
+}
+
+// Factorize factorises a matrix of the pattern that was analysed, or of part of it.
+func (a *Analysis) Factorize(matrix *Symmetric, progress linalg.Progress) (*Cholesky, error) {
+	if len(matrix.diagonal) != len(a.position) {
+		return nil, fmt.Errorf("the matrix has %d rows, but the analysis is for %d", len(matrix.diagonal), len(a.position))
 	}
-	for _, e := range lower {
-		t.values[t.address(position[e.Row], position[e.Col])] = e.Value
+	t := newTiled(a.layout)
+	for i, d := range matrix.diagonal {
+		t.values[t.address(a.position[i], a.position[i])] = d
 	}
-	if failed := t.factorize(); failed != absent {
-		return nil, fmt.Errorf("%w: elimination fails at row %d", ErrIndefinite, slices.Index(position, int32(failed))+1)
+	for _, e := range matrix.lower {
+		if !t.holds(a.position[e.Row], a.position[e.Col]) {
+			return nil, fmt.Errorf("%s is outside the pattern that was analysed", e.place())
+		}
+		t.values[t.address(a.position[e.Row], a.position[e.Col])] = e.Value
 	}
-	c := &Cholesky{factor: t, position: position}
-	c.scratch.New = func() any { return new(kernel.NewVectors(len(p.owner)/side + t.tallest)) }
-	if !(c.scaledInverseNorm(diagonal) <= largestInverse) {
+	if failed := t.factorize(progress); failed != absent {
+		return nil, fmt.Errorf("%w: elimination fails at row %d", ErrIndefinite, slices.Index(a.position, int32(failed))+1)
+	}
+	c := &Cholesky{factor: t, position: a.position}
+	c.scratch.New = func() any { return new(kernel.NewVectors(len(t.owner)/side + t.tallest)) }
+	if !(c.scaledInverseNorm(matrix.diagonal) <= largestInverse) {
 		return nil, fmt.Errorf("%w: it is singular, or too nearly so", ErrIndefinite)
 	}
 	return c, nil
@@ -128,10 +153,33 @@ func (c *Cholesky) byPosition(dst, b []float64, solve func(x, front []kernel.Vec
 }
 
 // InverseDiagonal returns the diagonal of A⁻¹, at about twice the cost of the factorisation.
-func (c *Cholesky) InverseDiagonal() []float64 {
-	inverse, diagonal := c.factor.selectedInverse(), make([]float64, len(c.position))
-	for i, at := range c.position {
-		diagonal[i] = inverse[c.factor.address(at, at)]
+func (c *Cholesky) InverseDiagonal() []float64 { return c.Inverse(nil).Diagonal() }
+
+// Inverse is the entries of A⁻¹ in the pattern of A's factor, which includes that of A.
+type Inverse struct {
+	layout   *layout
+	position []int32
+	values   []float64
+}
+
+// Inverse takes about twice as long as the factorisation.
+func (c *Cholesky) Inverse(progress linalg.Progress) *Inverse {
+	return &Inverse{c.factor.layout, c.position, c.factor.selectedInverse(progress)}
+}
+
+// At is NaN outside the pattern.
+func (z *Inverse) At(i, j int) float64 {
+	if !z.layout.holds(z.position[i], z.position[j]) {
+		return math.NaN()
+	}
+	return z.values[z.layout.address(z.position[i], z.position[j])]
+}
+
+// Diagonal is a new vector.
+func (z *Inverse) Diagonal() []float64 {
+	diagonal := make([]float64, len(z.position))
+	for i := range diagonal {
+		diagonal[i] = z.At(i, i)
 	}
 	return diagonal
 }

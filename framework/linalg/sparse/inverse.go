@@ -1,6 +1,9 @@
 package sparse
 
-import "github.com/lisrun/lisrun/framework/linalg/sparse/internal/kernel"
+import (
+	"github.com/lisrun/lisrun/framework/linalg"
+	"github.com/lisrun/lisrun/framework/linalg/sparse/internal/kernel"
+)
 
 // selectedInverse returns the entries of Z = A⁻¹ that lie in the pattern of L, laid out as the values of L are.
 // It uses Takahashi's recurrence, from the last column to the first. For a tile D on the diagonal of L with B under
@@ -9,11 +12,12 @@ import "github.com/lisrun/lisrun/framework/linalg/sparse/internal/kernel"
 //	Z₂₁ = −Z₂₂·Y  and  Z₁₁ = D⁻ᵀD⁻¹ − Yᵀ·Z₂₁,
 //
 // where Z₂₂, the part of Z among the rows of B, is in the pattern and already known.
-func (t *tiled) selectedInverse() []float64 {
+func (t *tiled) selectedInverse(progress linalg.Progress) []float64 {
 	z := kernel.NewVectors(len(t.vectors))
 	dense, y := kernel.NewVectors(t.tallest*t.tallest*side), kernel.NewVectors(t.tallest*side)
 	for k := len(t.nodes) - 1; k >= 0; k-- {
 		p, l := &t.panels[k], t.panel(k)
+		progress.Report(1 - (p.flopsBefore+t.nodes[k].flops())/t.flops)
 		// front is the whole of Z among the rows of the panel, in bands of n columns.
 		n := p.bands * side
 		front := dense[:p.bands*n]

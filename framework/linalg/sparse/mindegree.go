@@ -135,7 +135,8 @@ func (q *quotient) prune(v *vertex, p int32) int {
 
 func (q *quotient) mergeTwins(clique []int32) {
 	all := q.vertices
-	slices.SortFunc(clique, func(i, j int32) int { return cmp.Or(cmp.Compare(all[i].hash, all[j].hash), cmp.Compare(i, j)) })
+	byHash := func(i, j int32) int { return cmp.Or(cmp.Compare(all[i].hash, all[j].hash), cmp.Compare(i, j)) }
+	slices.SortFunc(clique, byHash)
 	for k, i := range clique {
 		u := &all[i]
 		for _, j := range clique[k+1:] {

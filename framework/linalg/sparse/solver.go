@@ -45,15 +45,16 @@ func NewSolver(system System) (*Solver, error) {
 	for _, term := range system.Terms {
 		p.connect(position[term.Row], position[term.Col])
 	}
-	var err error
 	if system.Part != nil {
-		if err = s.planPart(system.Part, p, position); err != nil {
+		if err := s.planPart(system.Part, p, position); err != nil {
 			return nil, err
 		}
 	}
-	if s.top, err = newTiled(p, 1); err != nil {
+	layout, err := newLayout(p, 1)
+	if err != nil {
 		return nil, err
 	}
+	s.top = newTiled(layout)
 	s.front = kernel.NewVectors(s.top.tallest)
 	for _, term := range system.Terms {
 		if i, j := position[term.Row], position[term.Col]; i != absent && j != absent {
@@ -169,7 +170,7 @@ func (s *Solver) Factorize(weights []float64) error {
 	if s.part != nil {
 		scatterAdd(values, s.schurOf, s.part.schur())
 	}
-	if s.top.factorize() != absent {
+	if s.top.factorize(nil) != absent {
 		return ErrIndefinite
 	}
 	return nil

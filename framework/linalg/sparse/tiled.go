@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 
+	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/linalg/sparse/internal/kernel"
 	"github.com/lisrun/lisrun/framework/memory"
 )
@@ -14,12 +15,19 @@ const side = kernel.Width
 // bands of 8 rows, and a band is one vector for each column. The diagonal block is padded with the identity, and
 // the rows under it with zeros. The diagonal holds reciprocals.
 type tiled struct {
-	*pattern
-	panels  []panel
+	*layout
 	vectors []kernel.Vector // the panels, and one to spare
 	values  []float64       // the same memory as vectors
 	update  []kernel.Vector // scratch: 8 columns of a supernode's update
-	tallest int             // most bands in a panel
+}
+
+// layout is where the values of a tiled factor go.
+type layout struct {
+	*pattern
+	panels  []panel
+	size    int // in vectors
+	tallest int // most bands in a panel
+	flops   float64
 }
 
 type panel struct {
@@ -27,21 +35,23 @@ type panel struct {
 	columns int // padded
 	bands   int // in all; the first columns/8 are the diagonal block
 	// scatter[k][i] is where the values of row i of link k begin, so that column c of that row is 8c further on.
-	scatter [][]int
+	scatter     [][]int
+	flopsBefore float64 // of the panels before it
 }
 
-// newTiled lays out a pattern that was made with an alignment of 8. The caller will hold copies of its values.
-func newTiled(p *pattern, copies int) (*tiled, error) {
+// newLayout lays out a pattern that was made with an alignment of 8. The caller will hold copies of its values.
+func newLayout(p *pattern, copies int) (*layout, error) {
 	p.fill()
-	t, size := &tiled{pattern: p, panels: make([]panel, len(p.nodes))}, 0
+	t, flops := &layout{pattern: p, panels: make([]panel, len(p.nodes))}, 0.0
 	for k, s := range p.nodes {
 		columns := roundUp(s.width, side)
 		bands := (columns + roundUp(len(s.below), side)) / side
-		t.panels[k] = panel{start: size, columns: columns, bands: bands}
-		size += columns * bands
+		t.panels[k] = panel{start: t.size, columns: columns, bands: bands, flopsBefore: flops}
+		t.size += columns * bands
+		flops += s.flops()
 		t.tallest = max(t.tallest, bands)
 	}
-	if err := requireVectors(size, copies); err != nil {
+	if err := requireVectors(t.size, copies); err != nil {
 		return nil, err
 	}
 	p.link()
@@ -54,9 +64,13 @@ func newTiled(p *pattern, copies int) (*tiled, error) {
 			t.panels[k].scatter = append(t.panels[k].scatter, rows)
 		}
 	}
-	t.vectors, t.update = kernel.NewVectors(size+1), kernel.NewVectors(t.tallest*side)
-	t.values = kernel.Flat(t.vectors)
+	t.flops = flops
 	return t, nil
+}
+
+func newTiled(l *layout) *tiled {
+	vectors := kernel.NewVectors(l.size + 1)
+	return &tiled{l, vectors, kernel.Flat(vectors), kernel.NewVectors(l.tallest * side)}
 }
 
 // requireVectors refuses a factor that is too large to index, or to hold so many times over.
@@ -70,7 +84,7 @@ func requireVectors(size, times int) error {
 	return nil
 }
 
-func (t *tiled) rowStart(k, place int) int {
+func (t *layout) rowStart(k, place int) int {
 	p := &t.panels[k]
 	if width := t.nodes[k].width; place >= width {
 		place += p.columns - width
@@ -79,11 +93,18 @@ func (t *tiled) rowStart(k, place int) int {
 }
 
 // address is the index in values of the entry between two positions.
-func (t *tiled) address(i, j int32) int {
+func (t *layout) address(i, j int32) int {
 	row, column := max(i, j), min(i, j)
 	k := int(t.owner[column])
 	s := &t.nodes[k]
 	return t.rowStart(k, s.place(row)) + (int(column)-s.first)*side
+}
+
+// holds reports whether the entry between two positions has an address.
+func (t *layout) holds(i, j int32) bool {
+	row, s := max(i, j), &t.nodes[t.owner[min(i, j)]]
+	place := s.place(row) - s.width
+	return place < 0 || place < len(s.below) && s.below[place] == row
 }
 
 func (t *tiled) panel(k int) []kernel.Vector {
@@ -93,9 +114,10 @@ func (t *tiled) panel(k int) []kernel.Vector {
 
 // factorize replaces the matrix in values by its factor. It returns the position of the first pivot that is not
 // positive and finite, or absent.
-func (t *tiled) factorize() int {
+func (t *tiled) factorize(progress linalg.Progress) int {
 	for k := range t.nodes {
 		s, p, a := &t.nodes[k], &t.panels[k], t.panel(k)
+		progress.Report(p.flopsBefore / t.flops)
 		for j := 0; j < p.columns; j += side {
 			band, bands := a[j/side*p.columns:], p.bands-j/side
 			kernel.SubtractTiles(band[j:], p.columns, band, p.columns, band, j, bands)
