@@ -79,7 +79,7 @@ type Run struct {
 	WarmupSeconds float64        `json:"warmup_seconds"`
 	Approximation *Approximation `json:"approximation,omitempty"`
 	Confined      bool           `json:"confined"`         // the chains move only in a subspace, and it leaves directions out
-	Capped        bool           `json:"capped,omitempty"` // the limit on the rank cut off the directions at the mode
+	Capped        bool           `json:"capped,omitempty"` // the directions at the mode reached their limit
 }
 
 // Approximation says how far an approximate run is from the true posterior.
