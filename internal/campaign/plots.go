@@ -83,8 +83,11 @@ func (t *table) varied(k kind) []*column {
 
 // isScale reports whether every case has a number for the parameter.
 func (c *column) isScale() bool {
+	if c.kind == ofSeed {
+		return len(c.levels()) > maxNames
+	}
 	numbers := c.numbers()
-	return c.kind != ofSeed && numbers != nil && !slices.ContainsFunc(numbers, math.IsNaN) || c.kind == ofSeed && len(c.levels()) > maxNames
+	return numbers != nil && !slices.ContainsFunc(numbers, math.IsNaN)
 }
 
 // spread ranks parameters as axes: numbers that can show a trend come first.
@@ -148,7 +151,8 @@ func (t *table) groupBy(parameters []*column) (groups []group) {
 }
 
 func (c comparison) panel(y *column) figure.Panel {
-	panel := figure.Panel{Title: words.OneLine(y.axis), XLabel: words.OneLine(c.along.name), XTicks: c.ticks, LogX: c.ticks == nil && spansDecades(c.x, 10)}
+	panel := figure.Panel{Title: words.OneLine(y.axis), XLabel: words.OneLine(c.along.name), XTicks: c.ticks}
+	panel.LogX = c.ticks == nil && spansDecades(c.x, 10)
 	values := y.numbers()
 	if values == nil {
 		return panel
@@ -230,7 +234,10 @@ func (t *table) spectra(varied []*column) figure.Panel {
 	var sharers [][]int // the rows of each subspace
 	places := map[string]int{}
 	for row, o := range t.outcomes {
-		if o.state != finished || o.Seed != t.outcomes[0].Seed || len(o.summary.Subspaces) == 0 || o.summary.Subspaces[0].Rank == 0 {
+		if o.state != finished || o.Seed != t.outcomes[0].Seed {
+			continue
+		}
+		if len(o.summary.Subspaces) == 0 || o.summary.Subspaces[0].Rank == 0 {
 			continue
 		}
 		key := fmt.Sprint(o.summary.Subspaces[0].Eigenvalues)
@@ -244,7 +251,8 @@ func (t *table) spectra(varied []*column) figure.Panel {
 		agreed := slices.DeleteFunc(slices.Clone(varied), func(p *column) bool {
 			return slices.ContainsFunc(rows, func(row int) bool { return p.level(row) != p.level(rows[0]) })
 		})
-		panel.Series = append(panel.Series, figure.Series{Label: label(agreed, rows[0]), Y: t.outcomes[rows[0]].summary.Subspaces[0].Eigenvalues})
+		eigenvalues := t.outcomes[rows[0]].summary.Subspaces[0].Eigenvalues
+		panel.Series = append(panel.Series, figure.Series{Label: label(agreed, rows[0]), Y: eigenvalues})
 	}
 	return panel
 }

@@ -23,7 +23,8 @@ func TestPlotsFollowTheVariedParameters(t *testing.T) {
 		for k, tau := range []string{"1", "0.1", "0.01"} {
 			for seed := range uint64(2) {
 				y := float64(10*(i+1)+k) + float64(2*seed)
-				outcomes = append(outcomes, recorded(y, seed, map[string]string{"sampler": sampler, "tau": tau, "twin": "of " + tau, "fixed": "1"}))
+				parameters := map[string]string{"sampler": sampler, "tau": tau, "twin": "of " + tau, "fixed": "1"}
+				outcomes = append(outcomes, recorded(y, seed, parameters))
 			}
 		}
 	}
@@ -36,15 +37,18 @@ func TestPlotsFollowTheVariedParameters(t *testing.T) {
 	if panel.XLabel != "tau" || !panel.LogX || len(panel.Series) != 4 {
 		t.Fatalf("%+v", panel)
 	}
-	if s := panel.Series[0]; s.Label != "sampler = a" || !slices.Equal(s.X, []float64{0.01, 0.1, 1}) ||
-		!slices.Equal(s.Y, []float64{13, 12, 12}) || !slices.Equal(s.Lower, []float64{12, 11, 12}) || !slices.Equal(s.Upper, []float64{14, 13, 12}) {
+	s := panel.Series[0]
+	hasPoints := slices.Equal(s.X, []float64{0.01, 0.1, 1}) && slices.Equal(s.Y, []float64{13, 12, 12})
+	hasBand := slices.Equal(s.Lower, []float64{12, 11, 12}) && slices.Equal(s.Upper, []float64{14, 13, 12})
+	if s.Label != "sampler = a" || !hasPoints || !hasBand {
 		t.Errorf("%+v", s)
 	}
 }
 
 func TestListsAndSeedsAreNamedOnTheAxis(t *testing.T) {
+	on := func(mesh string) map[string]string { return map[string]string{"mesh": mesh} }
 	for want, outcomes := range map[[2]string][]outcome{
-		{"60,20", "9,3"}: {recorded(1, 1, map[string]string{"mesh": "[60,20]"}), recorded(2, 1, map[string]string{"mesh": "[9,3]"})},
+		{"60,20", "9,3"}: {recorded(1, 1, on("[60,20]")), recorded(2, 1, on("[9,3]"))},
 		{"4", "5"}:       {recorded(1, 4, nil), recorded(2, 5, nil)},
 	} {
 		if ticks := newTable([]string{"mesh"}, outcomes).figures()[0].Panels[0].XTicks; !slices.Equal(ticks, want[:]) {
@@ -54,7 +58,8 @@ func TestListsAndSeedsAreNamedOnTheAxis(t *testing.T) {
 }
 
 func TestIntervalsCoverMonteCarloErrors(t *testing.T) {
-	if mean, lower, upper := summarise([]int{0, 1}, []float64{1, 3}, []float64{3, 4}); mean != 2 || lower != -3 || upper != 7 {
+	mean, lower, upper := summarise([]int{0, 1}, []float64{1, 3}, []float64{3, 4})
+	if mean != 2 || lower != -3 || upper != 7 {
 		t.Errorf("%v from %v to %v", mean, lower, upper)
 	}
 	if _, lower, upper := summarise([]int{0, 1}, []float64{1, 3}, []float64{math.NaN(), 4}); lower != 1 || upper != 3 {

@@ -110,10 +110,12 @@ func (f *Folder) write(t *table) error {
 			return err
 		}
 	}
-	page := report.Page{Title: f.Title, Subtitle: fmt.Sprintf("A campaign over %s. %s.", f.Experiment, tally(t.outcomes)), Findings: t.findings()}
+	subtitle := fmt.Sprintf("A campaign over %s. %s.", f.Experiment, tally(t.outcomes))
+	page := report.Page{Title: f.Title, Subtitle: subtitle, Findings: t.findings()}
 	if len(figures) > 0 {
-		page.Sections = append(page.Sections, report.Section{Title: "Comparison", Figures: figures,
-			Text: "A point is the mean over the seeds of finished cases, converged or not. Its band or bar covers every seed and, for a posterior mean, two Monte Carlo errors."})
+		const legend = "A point is the mean over the seeds of finished cases, converged or not. " +
+			"Its band or bar covers every seed and, for a posterior mean, two Monte Carlo errors."
+		page.Sections = append(page.Sections, report.Section{Title: "Comparison", Figures: figures, Text: legend})
 	}
 	page.Sections = append(page.Sections, f.caseSection(t))
 	return report.WritePage(f.path(report.Name), page)
@@ -144,7 +146,8 @@ func (f *Folder) caseSection(t *table) report.Section {
 			common.Rows = append(common.Rows, []string{c.name, c.shown(0)})
 		}
 	}
-	return report.Section{Title: "Cases", Tables: []report.Table{part("Verdicts", ofState, ofQuality), part("Costs and results", ofCost, ofRecord), common},
+	tables := []report.Table{part("Verdicts", ofState, ofQuality), part("Costs and results", ofCost, ofRecord), common}
+	return report.Section{Title: "Cases", Tables: tables,
 		Text: "`results.csv` has more columns. Case N is the run folder `cases/N`, and `lisrun report` draws its own page."}
 }
 
@@ -153,13 +156,15 @@ var concerns = []struct {
 	text, advice string
 	applies      func(*record.Summary) bool
 }{
-	{"The chains have not converged", "Do not trust their estimates yet; `lisrun resume DIR/cases/N --draws COUNT` extends a case.",
+	{"The chains have not converged",
+		"Do not trust their estimates yet; `lisrun resume DIR/cases/N --draws COUNT` extends a case.",
 		func(s *record.Summary) bool {
 			return slices.ContainsFunc(s.Runs, func(r verdict.Run) bool { return !r.Converged })
 		}},
 	{"The approximation is off the true posterior", "Its bias is not in the error bars; exact = true removes it.",
 		func(s *record.Summary) bool {
-			return slices.ContainsFunc(s.Runs, func(r verdict.Run) bool { return strings.HasSuffix(approximationVerdict(r), " off") })
+			isOff := func(r verdict.Run) bool { return strings.HasSuffix(approximationVerdict(r), " off") }
+			return slices.ContainsFunc(s.Runs, isOff)
 		}},
 	{"The subspace has not converged", "Give it more iterations.",
 		func(s *record.Summary) bool {
@@ -215,7 +220,8 @@ func (t *table) findings() (findings []verdict.Finding) {
 		warn("Work is under way in "+listCases(numbers)+".", "Collect the results later, with --collect.")
 	}
 	for _, concern := range concerns {
-		if numbers := t.where(func(o outcome) bool { return o.state == finished && concern.applies(o.summary) }); numbers != nil {
+		applies := func(o outcome) bool { return o.state == finished && concern.applies(o.summary) }
+		if numbers := t.where(applies); numbers != nil {
 			warn(concern.text+" in "+listCases(numbers)+".", concern.advice)
 		}
 	}

@@ -102,7 +102,8 @@ func (t *table) set(row int, name string, value any, s style) *column {
 
 // separateNames renames a user's column that has the name of another.
 func (t *table) separateNames() {
-	suffixes, taken := map[kind]string{ofParameter: "_parameter", ofQuantity: "_quantity", ofRecord: "_recorded"}, map[string]bool{}
+	suffixes := map[kind]string{ofParameter: "_parameter", ofQuantity: "_quantity", ofRecord: "_recorded"}
+	taken := map[string]bool{}
 	isOwn := func(c *column) bool { return suffixes[c.kind] == "" }
 	for _, c := range t.columns {
 		taken[c.name] = taken[c.name] || isOwn(c)
@@ -154,7 +155,8 @@ func (t *table) addResults(row int, s *record.Summary) {
 		add := adder(e.Name)
 		for i, q := range slices.Concat(e.Quantities, e.Predictions, e.Unknowns, e.Hyper) {
 			shown := i < max(len(e.Quantities), 3)
-			mean := add(q.Name+"_mean", q.Mean, style{kind: ofQuantity, brief: shown, axis: "posterior mean of " + q.Name, digits: 4})
+			meanStyle := style{kind: ofQuantity, brief: shown, axis: "posterior mean of " + q.Name, digits: 4}
+			mean := add(q.Name+"_mean", q.Mean, meanStyle)
 			add(q.Name+"_sd", q.SD, style{kind: ofQuantity, brief: shown, axis: "posterior sd of " + q.Name, digits: 3})
 			mean.mcse = add(q.Name+"_mcse", q.MCSE, style{kind: ofQuantity, brief: shown, digits: 2})
 		}
@@ -186,7 +188,8 @@ func addRun(add func(name string, value any, look style) *column, r verdict.Run)
 	add("warmup_evaluations", r.WarmupCost.Evaluations, style{kind: ofCost})
 	add("evaluations", r.Cost.Evaluations, style{kind: ofCost, brief: true})
 	if r.Cost.Evaluations > 0 {
-		add("ess_per_evaluation", float64(r.ESS)/float64(r.Cost.Evaluations), style{kind: ofCost, axis: "least ESS per evaluation"})
+		efficiency := float64(r.ESS) / float64(r.Cost.Evaluations)
+		add("ess_per_evaluation", efficiency, style{kind: ofCost, axis: "least ESS per evaluation"})
 		add("ess_per_cpu_second", float64(r.ESS)/r.CPUSeconds, style{kind: ofCost, axis: "least ESS per CPU second"})
 	}
 }

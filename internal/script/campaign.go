@@ -47,13 +47,16 @@ type campaigning struct {
 }
 
 func campaignMembers() map[string]member {
+	options := []string{"experiment", "title", "set", "cases", "grid", "seeds", "slurm"}
 	return map[string]member{
-		"lis.campaign": {args: 1, run: declareCampaign, options: []string{"experiment", "title", "set", "cases", "grid", "seeds", "slurm"}},
+		"lis.campaign": {args: 1, run: declareCampaign, options: options},
 	}
 }
 
 // Declare runs the campaign script of a scratch run folder, and returns what it declares.
-func Declare(ctx context.Context, folder *runfolder.Run, settings experiment.Settings, stdout io.Writer) (*Campaign, error) {
+func Declare(
+	ctx context.Context, folder *runfolder.Run, settings experiment.Settings, stdout io.Writer,
+) (*Campaign, error) {
 	h := newHost(ctx, folder, settings, stdout)
 	h.campaigning = new(campaigning)
 	for name, m := range h.api {

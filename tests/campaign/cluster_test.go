@@ -32,22 +32,27 @@ func startCluster(t *testing.T) {
 	ports := freePorts(t, 2)
 	settings := []string{
 		"ClusterName=lisrun", "SlurmUser=root", "SlurmctldHost=" + host + "(127.0.0.1)",
-		fmt.Sprint("SlurmctldPort=", ports[0]), fmt.Sprint("SlurmdPort=", ports[1]), "CommunicationParameters=NoCtldInAddrAny,NoInAddrAny",
+		fmt.Sprint("SlurmctldPort=", ports[0]), fmt.Sprint("SlurmdPort=", ports[1]),
+		"CommunicationParameters=NoCtldInAddrAny,NoInAddrAny",
 		// A requeued task waits until its credential has expired.
 		"AuthType=auth/munge", "AuthInfo=socket=" + dir + "/munge.socket,cred_expire=5",
 		"StateSaveLocation=" + dir + "/state", "SlurmdSpoolDir=" + dir + "/spool",
 		"SlurmctldPidFile=" + dir + "/slurmctld.pid", "SlurmdPidFile=" + dir + "/slurmd.pid",
-		"ProctrackType=proctrack/linuxproc", "TaskPlugin=task/none", "JobAcctGatherType=jobacct_gather/none", "MpiDefault=none",
-		"SelectType=select/cons_tres", "SelectTypeParameters=CR_CPU", "SchedulerParameters=batch_sched_delay=0,sched_interval=1",
+		"ProctrackType=proctrack/linuxproc", "TaskPlugin=task/none",
+		"JobAcctGatherType=jobacct_gather/none", "MpiDefault=none",
+		"SelectType=select/cons_tres", "SelectTypeParameters=CR_CPU",
+		"SchedulerParameters=batch_sched_delay=0,sched_interval=1",
 		"SlurmdParameters=config_overrides", "ReturnToService=2",
-		"NodeName=" + host + " NodeAddr=127.0.0.1 CPUs=8 RealMemory=4000", "PartitionName=test Nodes=ALL Default=YES State=UP",
+		"NodeName=" + host + " NodeAddr=127.0.0.1 CPUs=8 RealMemory=4000",
+		"PartitionName=test Nodes=ALL Default=YES State=UP",
 	}
 	write(t, dir, "slurm.conf", strings.Join(settings, "\n")+"\n")
 	write(t, dir, "cgroup.conf", "CgroupPlugin=cgroup/v1\n")
 	must(t, os.WriteFile(dir+"/munge.key", []byte(rand.Text()+rand.Text()), 0o600))
 	t.Setenv("SLURM_CONF", dir+"/slurm.conf")
 
-	startDaemon(t, dir, "munged", "--foreground", "--force", "--key-file="+dir+"/munge.key", "--socket="+dir+"/munge.socket",
+	key, socket := "--key-file="+dir+"/munge.key", "--socket="+dir+"/munge.socket"
+	startDaemon(t, dir, "munged", "--foreground", "--force", key, socket,
 		"--pid-file="+dir+"/munged.pid", "--seed-file="+dir+"/munge.seed")
 	eventually(t, "munged listens", func() bool { _, err := os.Stat(dir + "/munge.socket"); return err == nil })
 	startDaemon(t, dir, "slurmctld", "-D")

@@ -22,11 +22,13 @@ func TestCasesShareStagesAndOnlyMissingOnesRun(t *testing.T) {
 	dir := workspace(t, `experiment = "tiny.lua", set = { draws = 400 },
 		grid = { scale = lis.param("scales", { 1, 2 }), sampler = { "hmc", "mala", "nuts", "pcn", "am" } }`)
 	out := filepath.Join(dir, "runs", "study")
-	expect(t, testenv.Lisrun(t, dir, "campaign", "study.lua", "--jobs", "5"), 0, "10 cases: 10 finished", "first_mean", "nuts")
+	pooled := testenv.Lisrun(t, dir, "campaign", "study.lua", "--jobs", "5")
+	expect(t, pooled, 0, "10 cases: 10 finished", "first_mean", "nuts")
 	table, computed := readResults(t, out), 0
 	for row := range 10 {
 		scale := table.number(t, "scale", row)
-		if miss := table.number(t, "first_mean", row) - scale/(1+scale*scale); !(math.Abs(miss) < 5*table.number(t, "first_mcse", row)) {
+		miss := table.number(t, "first_mean", row) - scale/(1+scale*scale)
+		if !(math.Abs(miss) < 5*table.number(t, "first_mcse", row)) {
 			t.Errorf("case %d misses the exact mean by %g", row+1, miss)
 		}
 		summary, err := record.Load(filepath.Join(out, "cases", table["case"][row]))
@@ -40,7 +42,8 @@ func TestCasesShareStagesAndOnlyMissingOnesRun(t *testing.T) {
 	}
 
 	log := read(t, out, "cases/1/output.log")
-	expect(t, testenv.Lisrun(t, dir, "campaign", "study.lua", "--set", "scales=3,1"), 0, "5 finished, 5 not started; running 5")
+	widened := testenv.Lisrun(t, dir, "campaign", "study.lua", "--set", "scales=3,1")
+	expect(t, widened, 0, "5 finished, 5 not started; running 5")
 	if numbers := strings.Join(readResults(t, out)["case"], " "); numbers != "11 12 13 14 15 1 2 3 4 5" {
 		t.Errorf("the cases are %s", numbers)
 	}
@@ -55,7 +58,8 @@ func TestCasesShareStagesAndOnlyMissingOnesRun(t *testing.T) {
 	if draws := readResults(t, out)["draws_per_chain"]; draws[5] != "500" || draws[6] != "400" {
 		t.Errorf("the draws are %q", draws)
 	}
-	if page := read(t, out, "report.html"); !strings.Contains(page, "cases/2/report.html") || !strings.Contains(page, "Results against") {
+	page := read(t, out, "report.html")
+	if !strings.Contains(page, "cases/2/report.html") || !strings.Contains(page, "Results against") {
 		t.Error("the page lacks its links or plots")
 	}
 }
@@ -78,7 +82,8 @@ func TestValuesArriveExactlyAndStayText(t *testing.T) {
 		assert(same((`+values+`)[lis.param("status", 0)], lis.param("value")))`)
 	outcome := testenv.MustLisrun(t, dir, "campaign", "study.lua", "--out", "out")
 	table := readResults(t, dir, "out")
-	if got := table["value"]; got[0] != "0.30000000000000004" || got[6] != " a, b " || got[7] != "'=1+1" || table["status_parameter"][1] != "2" {
+	got, renamed := table["value"], table["status_parameter"]
+	if got[0] != "0.30000000000000004" || got[6] != " a, b " || got[7] != "'=1+1" || renamed[1] != "2" {
 		t.Errorf("the table is %q", table)
 	}
 	if strings.Contains(outcome.Stdout, "\x1b") || strings.Contains(read(t, dir, "out/report.html"), "<script>x") {
@@ -88,10 +93,12 @@ func TestValuesArriveExactlyAndStayText(t *testing.T) {
 
 func TestFailuresStopNoOtherCase(t *testing.T) {
 	t.Parallel()
-	dir := workspace(t, `experiment = "tiny.lua", cases = { { trouble = "error" }, { trouble = "crash" }, { scale = "big" }, {} }`)
+	const cases = `{ { trouble = "error" }, { trouble = "crash" }, { scale = "big" }, {} }`
+	dir := workspace(t, `experiment = "tiny.lua", cases = `+cases)
 	write(t, dir, "trouble", "")
 	expect(t, testenv.Lisrun(t, dir, "campaign", "study.lua", "--jobs", "1"), 1, "4 cases: 1 finished, 3 failed",
-		"Failure in case 1: tiny.lua:16: the case went wrong", "Failure in case 2: its process ended early (signal: killed)", "it must be a number")
+		"Failure in case 1: tiny.lua:16: the case went wrong",
+		"Failure in case 2: its process ended early (signal: killed)", "it must be a number")
 	must(t, os.Remove(filepath.Join(dir, "trouble")))
 	expect(t, testenv.Lisrun(t, dir, "campaign", "study.lua"), 1, "running 3", "3 finished, 1 failed")
 }
@@ -137,7 +144,8 @@ func TestChangedInputsAreNamedAndRefused(t *testing.T) {
 	for _, name := range []string{"plugin.lua", "data.csv", "aquifer"} {
 		original := read(t, dir, name)
 		write(t, dir, name, original+"\n")
-		expect(t, testenv.Lisrun(t, dir, "campaign", "study.lua", "--set", "seeds=2"), 1, name+" has changed", "must not be mixed")
+		refused := testenv.Lisrun(t, dir, "campaign", "study.lua", "--set", "seeds=2")
+		expect(t, refused, 1, name+" has changed", "must not be mixed")
 		write(t, dir, name, original)
 	}
 
@@ -145,7 +153,8 @@ func TestChangedInputsAreNamedAndRefused(t *testing.T) {
 	testenv.MustLisrun(t, dir, "campaign", "study.lua", "--set", "seeds=2", "--slurm", "--print")
 	write(t, dir, "data.csv", "y\n2\n")
 	testenv.MustLisrun(t, dir, "resume", "runs/study/cases/2")
-	expect(t, testenv.Lisrun(t, dir, "campaign", "study.lua", "--collect"), 1, "the input data.csv changed between cases 1 and 2")
+	collected := testenv.Lisrun(t, dir, "campaign", "study.lua", "--collect")
+	expect(t, collected, 1, "the input data.csv changed between cases 1 and 2")
 
 	declare(t, dir, `experiment = "tiny.lua"`)
 	expect(t, testenv.Lisrun(t, dir, "campaign", "study.lua"), 1, "plugin.lua, not of ")
@@ -231,7 +240,8 @@ func TestShippedCampaigns(t *testing.T) {
 // runMany runs that many tiny cases, and returns the CPU time of all their processes.
 func runMany(t testing.TB, dir string, cases int) time.Duration {
 	out := filepath.Join(t.TempDir(), "out")
-	command := exec.Command(testenv.Program(t, "lisrun"), "campaign", "many.lua", "--set", fmt.Sprint("cases=", cases), "--out", out)
+	count := fmt.Sprint("cases=", cases)
+	command := exec.Command(testenv.Program(t, "lisrun"), "campaign", "many.lua", "--set", count, "--out", out)
 	command.Dir = dir
 	if output, err := command.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)

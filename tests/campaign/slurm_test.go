@@ -15,7 +15,8 @@ import (
 func TestSlurmGivesThePoolsNumbers(t *testing.T) {
 	testenv.Program(t, "lisrun")
 	startCluster(t)
-	const label, out = `two words 'single' "double" $(touch expanded) ` + "`touch expanded`", `on 'the' "cluster" #1 %j $(touch expanded)`
+	const label = `two words 'single' "double" $(touch expanded) ` + "`touch expanded`"
+	const out = `on 'the' "cluster" #1 %j $(touch expanded)`
 	dir := workspace(t, `experiment = "tiny.lua", set = { label = [[`+label+`]] },
 		cases = { { trouble = "hold", scale = 1 }, { trouble = "hold", scale = 2 }, { scale = 3 } },
 		slurm = { partition = "test", time = 10, memory = "100M", options = { [[--comment=a "b" #c $(touch expanded)]] } }`)
@@ -52,7 +53,10 @@ func TestSlurmGivesThePoolsNumbers(t *testing.T) {
 	}
 
 	expect(t, lisrun("--slurm", "--split", "2", "--wait"), 0, "with 2 tasks", "3 cases: 3 finished")
-	for name, phrase := range map[string]string{"part-1.log": "run: 200 draws", "part-2.log": "run: 100 draws", "output.log": "evaluations (loaded)"} {
+	logs := map[string]string{
+		"part-1.log": "run: 200 draws", "part-2.log": "run: 100 draws", "output.log": "evaluations (loaded)",
+	}
+	for name, phrase := range logs {
 		if log := read(t, dir, out, "cases/1", name); !strings.Contains(log, phrase) {
 			t.Errorf("%s lacks %q:\n%s", name, phrase, log)
 		}
@@ -79,14 +83,16 @@ func TestSlurmGivesThePoolsNumbers(t *testing.T) {
 
 func TestArraysStayWithinTheIndexLimit(t *testing.T) {
 	t.Parallel()
-	dir := workspace(t, `experiment = "tiny.lua", seeds = 7, slurm = { split = 300, time = "1-12", partition = "long", max_running = 50 }`)
+	const resources = `{ split = 300, time = "1-12", partition = "long", max_running = 50 }`
+	dir := workspace(t, `experiment = "tiny.lua", seeds = 7, slurm = `+resources)
 	printed := testenv.MustLisrun(t, dir, "campaign", "study.lua", "--slurm", "--print", "--partition", "short").Stdout
 	scripts := strings.Split(printed, "#!/bin/bash\n")
 	if len(scripts) != 4 || scripts[0] != "" {
 		t.Fatalf("2100 tasks gave:\n%s", printed)
 	}
 	for i, array := range []string{"0-899%50", "0-899%50", "0-299%50"} {
-		for _, line := range []string{"--array=" + array, "--partition=short", "--time=1-12", "--signal=B:USR1@300", fmt.Sprintf("cases=(%d ", 3*i+1)} {
+		cases := fmt.Sprintf("cases=(%d ", 3*i+1)
+		for _, line := range []string{"--array=" + array, "--partition=short", "--time=1-12", "--signal=B:USR1@300", cases} {
 			if !strings.Contains(scripts[i+1], line) {
 				t.Errorf("script %d lacks %q", i+1, line)
 			}
