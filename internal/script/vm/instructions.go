@@ -9,6 +9,7 @@ func init() {
 	instructions[lua.OP_GETTABLE] = getTable
 	instructions[lua.OP_SETTABLE] = setTable
 	instructions[lua.OP_SETLIST] = setList
+	instructions[lua.OP_POW] = power
 	instructions[lua.OP_FORPREP] = prepareLoop
 }
 
@@ -54,6 +55,18 @@ func setList(L *lua.LState, code uint32, base *frame) int {
 		t.gather()
 	}
 	return 0
+}
+
+// power is A = B ^ C.
+func power(L *lua.LState, code uint32, base *frame) int {
+	r := registersOf(L)
+	if x, ok := r.get(operandB(code)).(lua.LNumber); ok && x > 0 && x < smallestNormal {
+		if y, ok := asNumber(r.get(operandC(code))); ok {
+			r.set(L, operandA(code), lua.LNumber(pow(float64(x), y)))
+			return 0
+		}
+	}
+	return plain[lua.OP_POW](L, code, base)
 }
 
 // prepareLoop lets numerals in text stand for the start, limit and step of a loop.

@@ -14,11 +14,11 @@ var (
 		"abs": math.Abs, "ceil": math.Ceil, "floor": math.Floor, "sqrt": math.Sqrt, "exp": exp, "log10": log10,
 		"sin": math.Sin, "cos": math.Cos, "tan": math.Tan, "asin": math.Asin, "acos": math.Acos, "atan": math.Atan,
 		"sinh": withoutOverflow(math.Sinh), "cosh": withoutOverflow(math.Cosh), "tanh": math.Tanh,
-		"deg": func(x float64) float64 { return x * 180 / math.Pi },
-		"rad": func(x float64) float64 { return x * math.Pi / 180 },
+		"deg": func(x float64) float64 { return rescale(x, 180, math.Pi) },
+		"rad": func(x float64) float64 { return rescale(x, math.Pi, 180) },
 	}
 	binaryFunctions = map[string]func(a, b float64) float64{
-		"atan2": atan2, "fmod": math.Mod, "mod": math.Mod, "pow": math.Pow,
+		"atan2": atan2, "fmod": math.Mod, "mod": math.Mod, "pow": pow,
 	}
 )
 
@@ -110,6 +110,22 @@ func log(x float64) float64 {
 		return math.Log2(x) * math.Ln2
 	}
 	return math.Log(x)
+}
+
+// pow keeps subnormal numbers from Go's, which takes their logarithm.
+func pow(x, y float64) float64 {
+	const scale = 0x1p64
+	if x > 0 && x < smallestNormal {
+		return math.Pow(x*scale, y) * math.Pow(1/scale, y)
+	}
+	return math.Pow(x, y)
+}
+
+func rescale(x, times, over float64) float64 {
+	if v := x * times / over; !math.IsInf(v, 0) {
+		return v
+	}
+	return x / over * times
 }
 
 // log10 is exact at powers of ten, as C's is and Go's is not, so that its floor counts digits.

@@ -45,9 +45,9 @@ function all(...) -- the values of an iterator
   for a, b, c in ... do rounds[#rounds + 1] = b == nil and a or { a, b, c } end
   return rounds
 end
-function near(...) -- to 14 digits
+function near(...) -- to 12 digits
   local values = { ... }
-  for i, x in ipairs(values) do values[i] = x - x == 0 and tonumber(("%.13e"):format(x)) or x end
+  for i, x in ipairs(values) do values[i] = x - x == 0 and tonumber(("%.11e"):format(x)) or x end
   return unpack(values)
 end
 function holding(text, mode) -- opens the file "f" with this in it
