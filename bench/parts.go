@@ -24,7 +24,8 @@ type problem struct {
 
 func problems() []problem {
 	elliptic := func(nx, ny int, set ...string) problem {
-		model := must(darcy.New(darcy.Config{Mesh: []int{nx, ny}, Sensors: darcy.Sensors{S1: []float64{1}, S2: []float64{0.5}}}))
+		sensors := darcy.Sensors{S1: []float64{1}, S2: []float64{0.5}}
+		model := must(darcy.New(darcy.Config{Mesh: []int{nx, ny}, Sensors: sensors}))
 		return problem{fmt.Sprintf("elliptic %d×%d", nx, ny), job{set: append(set, fmt.Sprintf("mesh=%d,%d", nx, ny))},
 			[]string{"elliptic", strconv.Itoa(nx), strconv.Itoa(ny)}, 5, model.(interface{ Flops() float64 }).Flops()}
 	}
@@ -34,7 +35,8 @@ func problems() []problem {
 		return all
 	}
 	folder := must(filepath.Abs(*gomosFolder))
-	return append(all, problem{"GOMOS", job{set: []string{"gomos=" + folder, "warmup=500", "draws=5000"}}, []string{"gomos", folder}, 1.5, 0})
+	gomos := job{set: []string{"gomos=" + folder, "warmup=500", "draws=5000"}}
+	return append(all, problem{"GOMOS", gomos, []string{"gomos", folder}, 1.5, 0})
 }
 
 func (p problem) time(level string) (text string, ratio float64) {
@@ -68,14 +70,17 @@ func exactGradient() {
 		runs := job{set: []string{"samplers=mala,exact hmc,mala", "warmup=100", "draws=500"}}.run().Runs
 		return runs[1].step(), (runs[0].step() + runs[2].step()) / 2
 	})
-	row("gradient of the exact sampler", exact <= 2*subspace, "at most 2", "%.2f subspace steps: %.3g ms against %.3g ms", exact/subspace, 1e3*exact, 1e3*subspace)
+	const measured = "%.2f subspace steps: %.3g ms against %.3g ms"
+	ratio := exact / subspace
+	row("gradient of the exact sampler", exact <= 2*subspace, "at most 2", measured, ratio, 1e3*exact, 1e3*subspace)
 }
 
 func construction() {
 	o := job{set: []string{"iterations=500", "warmup=100", "draws=5000"}}.run()
 	built, alone := o.Subspaces[0], 1e5*o.Runs[0].step()
-	row("building the LIS", built.Seconds <= 1.5*alone, "at most 1.5", "%.2f times its evaluations: %.1f s against %.1f s; dimension %d",
-		built.Seconds/alone, built.Seconds, alone, built.Rank)
+	const measured = "%.2f times its evaluations: %.1f s against %.1f s; dimension %d"
+	ratio := built.Seconds / alone
+	row("building the LIS", built.Seconds <= 1.5*alone, "at most 1.5", measured, ratio, built.Seconds, alone, built.Rank)
 }
 
 func cores() {
@@ -83,12 +88,14 @@ func cores() {
 	one, two := compare(func() (float64, float64) {
 		return job{set: set}.run().Runs[0].Seconds, job{cores: 2, set: set}.run().Runs[0].Seconds
 	})
-	row("two cores against one", one >= 1.8*two, "1.8 times", "%.2f times as fast: %.2f s against %.2f s", one/two, two, one)
+	const measured = "%.2f times as fast: %.2f s against %.2f s"
+	row("two cores against one", one >= 1.8*two, "1.8 times", measured, one/two, two, one)
 }
 
 // largeMesh shortens the subchains, which changes the time but not the memory.
 func largeMesh() {
-	o := job{cores: 2, set: []string{"mesh=768,256", "iterations=500", "tolerance=5e-3", "subchain=20", "warmup=50", "draws=50"}}.run()
+	set := []string{"mesh=768,256", "iterations=500", "tolerance=5e-3", "subchain=20", "warmup=50", "draws=50"}
+	o := job{cores: 2, set: set}.run()
 	sub := o.Subspaces[0]
 	row("mode, LIS, 200 draws at 768×256", o.peak < 4e9 && sub.Rank >= 18 && sub.Rank <= 22, "under 4 GB, about 20",
 		"%.2f GB; dimension %d after %d iterations; %.0f s on two cores", o.peak/1e9, sub.Rank, sub.Iterations, o.wall)
@@ -98,8 +105,9 @@ func tenTimesTheDraws() {
 	base := job{set: []string{"warmup=500"}}
 	short, long, again := base.with("draws=25000").run(), base.with("draws=250000").run(), base.with("draws=25000").run()
 	ratio := 2 * long.Runs[0].Seconds / (short.Runs[0].Seconds + again.Runs[0].Seconds) // a drift falls on both
-	row("ten times the draws: time", ratio <= 10.5, "ten times", "%.2f times: %.0f s for 1,000,000 steps; %.2f times for the whole command",
-		ratio, long.Runs[0].Seconds, 2*long.wall/(short.wall+again.wall))
+	const measured = "%.2f times: %.0f s for 1,000,000 steps; %.2f times for the whole command"
+	wholeRatio := 2 * long.wall / (short.wall + again.wall)
+	row("ten times the draws: time", ratio <= 10.5, "ten times", measured, ratio, long.Runs[0].Seconds, wholeRatio)
 	coordinates := 8 * 900000 * float64(long.Runs[0].Rank)
 	row("ten times the draws: memory", long.peak-short.peak <= coordinates, "the coordinates",
 		"%.0f MB more at the peak, for %.0f MB more coordinates", (long.peak-short.peak)/1e6, coordinates/1e6)

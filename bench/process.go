@@ -64,7 +64,8 @@ func pinned(cores int, args ...string) *exec.Cmd {
 func (j job) run() (o outcome) {
 	out, cores := must(os.MkdirTemp("", "lisrun-bench-")), max(1, j.cores)
 	defer func() { must(0, os.RemoveAll(out)) }()
-	command := pinned(cores, filepath.Join(filepath.Dir(must(os.Executable())), "lisrun"), "run", "bench/work.lua", "--out", out, "--jobs", strconv.Itoa(cores))
+	lisrun := filepath.Join(filepath.Dir(must(os.Executable())), "lisrun")
+	command := pinned(cores, lisrun, "run", "bench/work.lua", "--out", out, "--jobs", strconv.Itoa(cores))
 	for _, pair := range j.set {
 		command.Args = append(command.Args, "--set", pair)
 	}

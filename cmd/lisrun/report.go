@@ -16,8 +16,8 @@ func reportCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "report DIR",
 		Short: "Rebuild the report of a run or a campaign",
-		Long: `Report writes DIR/report.html and the pictures again from what the folder records. It computes nothing, and needs
-neither the script nor the model.`,
+		Long: `Report writes DIR/report.html and the pictures again from what the folder records. It computes nothing,
+and needs neither the script nor the model.`,
 		Example:           "  lisrun report runs/exact",
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs),

@@ -83,7 +83,7 @@ func newModelCommand() *cobra.Command {
 	}
 	command.Flags().StringVar(&language, "lang", "go", "the `LANGUAGE`: "+strings.Join(starter.Languages(), " or "))
 	command.Flags().StringVar(&out, "out", "", "the new folder `DIR` (default NAME)")
-	// It fails only for a flag that does not exist.
-	_ = command.RegisterFlagCompletionFunc("lang", cobra.FixedCompletions(starter.Languages(), cobra.ShellCompDirectiveNoFileComp))
+	languages := cobra.FixedCompletions(starter.Languages(), cobra.ShellCompDirectiveNoFileComp)
+	_ = command.RegisterFlagCompletionFunc("lang", languages) // it fails only for a flag that does not exist
 	return command
 }

@@ -145,15 +145,18 @@ func want(t reporter, r Report, text string, failures ...string) {
 	t.Helper()
 	var written strings.Builder
 	r.Write(&written)
-	if !slices.Equal(r.having(failed), failures) || r.Passed() != (len(failures) == 0) || !strings.Contains(written.String(), text) {
+	rightFailures := slices.Equal(r.having(failed), failures) && r.Passed() == (len(failures) == 0)
+	if !rightFailures || !strings.Contains(written.String(), text) {
 		t.Errorf("want the failures %q and the text %q in:\n%s", failures, text, &written)
 	}
 }
 
 func TestRightModelsPass(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		m := newSmooth(rapid.Uint64().Draw(t, "seed"), rapid.IntRange(1, 60).Draw(t, "dim"), rapid.IntRange(1, 20).Draw(t, "outputs"),
-			rapid.Float64Range(0, 20).Draw(t, "decades"), math.Pow10(rapid.IntRange(-6, 3).Draw(t, "noise")))
+		seed := rapid.Uint64().Draw(t, "seed")
+		dim, outputs := rapid.IntRange(1, 60).Draw(t, "dim"), rapid.IntRange(1, 20).Draw(t, "outputs")
+		decades := rapid.Float64Range(0, 20).Draw(t, "decades")
+		m := newSmooth(seed, dim, outputs, decades, math.Pow10(rapid.IntRange(-6, 3).Draw(t, "noise")))
 		want(t, m.check(m.bound()), "The model passed")
 	})
 }
@@ -208,8 +211,10 @@ func TestFaultsAreNamed(t *testing.T) {
 	m := newSmooth(7, 20, 15, 0, 0.1)
 	want(t, m.check(altered{Evaluator: m.bound(), gradient: func(dst []float64) { linalg.Sum(dst, -1, dst, 0, dst) }}),
 		"the sign is flipped", "gradient")
-	want(t, m.check(altered{Evaluator: m.bound(), gradient: func(dst []float64) { dst[4] = 0 }}), "unknown 5: the model gives", "gradient")
-	want(t, m.check(altered{Evaluator: m.bound(), gradient: func(dst []float64) { clear(dst) }}), "wrong in unknown", "gradient")
+	lacksOne := altered{Evaluator: m.bound(), gradient: func(dst []float64) { dst[4] = 0 }}
+	want(t, m.check(lacksOne), "unknown 5: the model gives", "gradient")
+	lacksAll := altered{Evaluator: m.bound(), gradient: func(dst []float64) { clear(dst) }}
+	want(t, m.check(lacksAll), "wrong in unknown", "gradient")
 	want(t, m.check(altered{Evaluator: m.bound(), product: func(dst, v []float64) { dst[2] += 0.05 * v[8] }}),
 		"unknown 3", "Gauss-Newton symmetry", "Gauss-Newton positivity")
 	want(t, m.check(altered{Evaluator: m.bound(), product: func(dst, v []float64) { linalg.Axpy(dst, -0.001, v) }}),

@@ -115,7 +115,8 @@ func (a *audit) conclusion() finding {
 		return found(unsure, "the model is too noisy or rough here for finite differences to show an error of 1%%: "+
 			"a value of %.6g has noise of %.1g", a.centre, a.noise)
 	}
-	return found(passed, "agrees with finite differences; %d of %d components are too small to show an error of 1%%", a.unresolved, len(a.sizes))
+	const agrees = "agrees with finite differences; %d of %d components are too small to show an error of 1%%"
+	return found(passed, agrees, a.unresolved, len(a.sizes))
 }
 
 func (d *discrepancy) String() string {

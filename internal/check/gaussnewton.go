@@ -45,7 +45,8 @@ func (c *checker) positivity(x []float64) (finding, error) {
 	least, greatest := values[0], values[len(values)-1]
 	// The asymmetry shows how inexact the products are.
 	if least < -(1e-10*math.Abs(greatest) + min(safety*asymmetry, exactness*math.Abs(greatest))) {
-		return found(failed, "the curvature is %.3g in one direction, beside a greatest of %.3g; it must never be negative", least, greatest), nil
+		const negative = "the curvature is %.3g in one direction, beside a greatest of %.3g; it must never be negative"
+		return found(failed, negative, least, greatest), nil
 	}
 	return found(passed, "no negative curvature among %d directions", len(basis)), nil
 }
@@ -82,7 +83,8 @@ func (c *checker) curvature(x []float64) (finding, error) {
 	case err != nil && !framework.IsFailure(err):
 		return finding{}, err
 	case math.IsNaN(want):
-		return found(skipped, "it can be compared only with a forward map and Gaussian noise, or with a quadratic misfit"), nil
+		const reason = "it can be compared only with a forward map and Gaussian noise, or with a quadratic misfit"
+		return found(skipped, reason), nil
 	case math.Abs(got-want) > 10*accuracy*math.Abs(want):
 		return found(failed, "along one direction the product gives %.7g, but %s gives %.7g", got, source, want), nil
 	}
@@ -127,7 +129,8 @@ func (c *checker) gaussianCurvature(x, v []float64) (float64, error) {
 			return nan, err
 		}
 	}
-	if change := expected[1] - expected[0]; math.Abs(own[1]-own[0]-change) > exactness*math.Abs(change)+1e-12*math.Abs(own[0]) {
+	change := expected[1] - expected[0]
+	if math.Abs(own[1]-own[0]-change) > exactness*math.Abs(change)+1e-12*math.Abs(own[0]) {
 		return nan, nil
 	}
 	if c.can.Tangent {

@@ -94,7 +94,8 @@ func (c *checker) repeatability(x []float64) (finding, error) {
 			if relative, i := gap(first, again); relative > roundOff {
 				return found(failed, "value %d of the %s was %v, but %v %s", i+1, call.name, first[i], again[i], when), nil
 			} else if relative > 0 {
-				outcome = found(unsure, "the %s changes by round-off (%.0e) %s, so a seed will not give the same draws twice", call.name, relative, when)
+				const drifts = "the %s changes by round-off (%.0e) %s, so a seed will not give the same draws twice"
+				outcome = found(unsure, drifts, call.name, relative, when)
 			}
 		}
 	}
@@ -114,7 +115,8 @@ func (c *checker) blocks(x []float64) (finding, error) {
 				return finding{}, err
 			}
 			if relative, i := gap(alone[0], together[k]); relative > exactness {
-				return found(failed, "value %d of a %s is %.7g alone, but %.7g as vector %d of a block", i+1, p.name, alone[0][i], together[k][i], k+1), nil
+				const differs = "value %d of a %s is %.7g alone, but %.7g as vector %d of a block"
+				return found(failed, differs, i+1, p.name, alone[0][i], together[k][i], k+1), nil
 			}
 		}
 	}

@@ -75,8 +75,9 @@ func (c *checker) adjointIdentity(x []float64) (finding, error) {
 	if wrong == nil {
 		return found(passed, "⟨w, Jv⟩ = ⟨Jᵀw, v⟩ to %.0e", relative), err
 	}
-	return found(failed, "the adjoint is not the transpose of the tangent: for output %d by %s, the tangent gives %.7g and the adjoint %.7g",
-		wrong.row+1, c.unknown(wrong.column), wrong.inA, wrong.inB), err
+	const fault = "the adjoint is not the transpose of the tangent: "
+	const entry = "for output %d by %s, the tangent gives %.7g and the adjoint %.7g"
+	return found(failed, fault+entry, wrong.row+1, c.unknown(wrong.column), wrong.inA, wrong.inB), err
 }
 
 func (c *checker) symmetry(x []float64) (finding, error) {

@@ -43,8 +43,8 @@ func NewModel(name, language string) (Model, error) {
 	case language != "go" && language != "python":
 		return Model{}, spelling.Unknown("language", language, Languages())
 	case !usableName.MatchString(name):
-		return Model{}, fmt.Errorf("%q cannot name a model: start with a letter, and use up to 64 of A-Z, a-z, 0-9, - and _; "+
-			"the folder given by --out may have any name", name)
+		const rule = "start with a letter, and use up to 64 of A-Z, a-z, 0-9, - and _"
+		return Model{}, fmt.Errorf("%q cannot name a model: %s; the folder given by --out may have any name", name, rule)
 	case language == "go" && reservedByGo.MatchString(name):
 		return Model{}, fmt.Errorf("%q cannot name a Go module, since Go reserves it", name)
 	}
@@ -72,7 +72,9 @@ func (m Model) Write(dir, annotations string) (commands []string, err error) {
 			files[fill.Replace(strings.TrimSuffix(name, ".tmpl"))] = []byte(fill.Replace(string(text)))
 		}
 	}
-	return []string{"cd " + shellPath(dir), test, "lisrun check " + m.name + ".lua", "lisrun run " + m.name + ".lua"}, files.create(dir, annotations)
+	script := m.name + ".lua"
+	commands = []string{"cd " + shellPath(dir), test, "lisrun check " + script, "lisrun run " + script}
+	return commands, files.create(dir, annotations)
 }
 
 // goModule lets a model build anywhere, though the library is not published: it has a copy of the library, and pins
@@ -98,7 +100,8 @@ func goModule(name string) (contents, error) {
 		}
 		files[file], files[libraryFolder+"/"+file] = text, text
 	}
-	header := fmt.Sprintf("module example.com/%s\n\nrequire %s v0.0.0\n\nreplace %[2]s => ./%s\n", name, module, libraryFolder)
+	const layout = "module example.com/%s\n\nrequire %s v0.0.0\n\nreplace %[2]s => ./%s\n"
+	header := fmt.Sprintf(layout, name, module, libraryFolder)
 	files["go.mod"] = bytes.Replace(files["go.mod"], []byte("module "+module+"\n"), []byte(header), 1)
 	return files, nil
 }

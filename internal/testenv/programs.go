@@ -38,7 +38,8 @@ func Program(t testing.TB, name string) string {
 		if programs.dir, programs.err = os.MkdirTemp("", "lisrun-test-"); programs.err != nil {
 			return
 		}
-		build := exec.Command("go", "build", "-ldflags=-w", "-o", programs.dir, "./cmd/lisrun", "./plugins/elliptic", "./plugins/gomos")
+		build := exec.Command("go", "build", "-ldflags=-w", "-o", programs.dir)
+		build.Args = append(build.Args, "./cmd/lisrun", "./plugins/elliptic", "./plugins/gomos")
 		build.Dir = Root()
 		if output, err := build.CombinedOutput(); err != nil {
 			programs.err = fmt.Errorf("%w\n%s", err, output)

@@ -87,7 +87,9 @@ func (m Map) Adjoint(dst [][]float64, x []float64, w [][]float64) error {
 func Exp(s float64) (value, slope float64) { return math.Exp(s), math.Exp(s) }
 
 // Posterior joins a model in this process, a prior and data.
-func Posterior(t testing.TB, model framework.Model, p framework.Prior, obs *framework.Observations, jobs int) *posterior.Posterior {
+func Posterior(
+	t testing.TB, model framework.Model, p framework.Prior, obs *framework.Observations, jobs int,
+) *posterior.Posterior {
 	t.Helper()
 	provider := Must(posterior.InProcess(func() (framework.Model, error) { return model, nil }))
 	post, err := posterior.New(provider, p, obs, posterior.Settings{Jobs: jobs})

@@ -54,7 +54,8 @@ func TestBarsKeepEveryLine(t *testing.T) {
 	}
 	group.Wait()
 	d.Start("three", "steps", 0, 0).Finish()
-	for _, want := range []string{"note from one\n", "note from two\n", "one: 100 draws in", "two: 100 draws in", "three: 0 steps in"} {
+	lines := []string{"note from one\n", "note from two\n", "one: 100 draws in", "two: 100 draws in", "three: 0 steps in"}
+	for _, want := range lines {
 		if strings.Count(out.String(), want) != 1 {
 			t.Errorf("want %q once in %q", want, out.String())
 		}
@@ -67,7 +68,7 @@ func TestNilDoesNothing(t *testing.T) {
 	task := d.Start("sampling", "draws", 0, 1)
 	task.Set(1, "")
 	task.Finish()
-	if task != nil {
+	if task != (*Task)(nil) {
 		t.Error("a nil display gave a task")
 	}
 }

@@ -73,10 +73,12 @@ func writePage(path string, page Page, pictures []*picture) error {
 	if err != nil {
 		return err
 	}
-	view := pageView{Page: page, Sections: sections, Style: template.CSS(pageStyle), Version: version.String(), Level: verdict.Good}
+	view := pageView{Page: page, Sections: sections, Style: template.CSS(pageStyle), Version: version.String()}
+	view.Level = verdict.Good
 	view.Findings = slices.Clone(page.Findings)
 	order := []verdict.Level{verdict.Warning, verdict.Good, verdict.Note}
-	slices.SortStableFunc(view.Findings, func(a, b verdict.Finding) int { return slices.Index(order, a.Level) - slices.Index(order, b.Level) })
+	rank := func(f verdict.Finding) int { return slices.Index(order, f.Level) }
+	slices.SortStableFunc(view.Findings, func(a, b verdict.Finding) int { return rank(a) - rank(b) })
 	if len(view.Findings) > 0 {
 		view.Level = view.Findings[0].Level
 	}

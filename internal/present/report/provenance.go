@@ -20,7 +20,8 @@ func (r *run) cost() Section {
 	var total posterior.Cost
 	add := func(name, took string, cost posterior.Cost) {
 		total.Add(cost)
-		table.Rows = append(table.Rows, []string{name, took, whole(cost.Evaluations), whole(cost.Products), whole(cost.Rejected + cost.Faults())})
+		failed := cost.Rejected + cost.Faults()
+		table.Rows = append(table.Rows, []string{name, took, whole(cost.Evaluations), whole(cost.Products), whole(failed)})
 	}
 	stage := func(s verdict.Stage) {
 		if s.Loaded {
@@ -47,8 +48,9 @@ func (r *run) cost() Section {
 	if len(table.Rows) > 1 {
 		add("all", "", total)
 	}
-	return Section{Title: "Cost", Tables: []Table{table},
-		Text: fmt.Sprintf("The latest pass over the script took %s, with up to %s at once.", words.Duration(r.Seconds), words.Plural(r.Jobs, "model evaluation"))}
+	took, jobs := words.Duration(r.Seconds), words.Plural(r.Jobs, "model evaluation")
+	text := fmt.Sprintf("The latest pass over the script took %s, with up to %s at once.", took, jobs)
+	return Section{Title: "Cost", Tables: []Table{table}, Text: text}
 }
 
 func (r *run) provenance() Section {

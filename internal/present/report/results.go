@@ -37,15 +37,17 @@ func (r *run) posterior() Section {
 	sections := each(r.Estimates, func(e verdict.Estimate) Section {
 		text := "The chains are too short to tell the Monte Carlo error."
 		if !math.IsNaN(float64(e.LargestError)) {
-			text = fmt.Sprintf("The Monte Carlo error of the mean, which more draws would shrink, is at most %s%% of the sd.", digits(100*e.LargestError, 2))
+			const known = "The Monte Carlo error of the mean, which more draws would shrink, is at most %s%% of the sd."
+			text = fmt.Sprintf(known, digits(100*e.LargestError, 2))
 		}
 		tables := []Table{
 			quantityTable("unknown", e.Unknowns),
 			quantityTable("hyperparameter", e.Hyper),
 			quantityTable("prediction", e.Predictions),
 		}
-		return Section{Title: r.estimateTitle(e), Text: fmt.Sprintf("%s The numbers are in `%s/estimates.csv`.", text, e.Name),
-			Tables: tables, pictures: r.take(e.Name, "mean", "sd", "pairs", "predictions", "hyperparameters")}
+		text += fmt.Sprintf(" The numbers are in `%s/estimates.csv`.", e.Name)
+		pictures := r.take(e.Name, "mean", "sd", "pairs", "predictions", "hyperparameters")
+		return Section{Title: r.estimateTitle(e), Text: text, Tables: tables, pictures: pictures}
 	})
 	for _, m := range r.Modes[:min(len(r.Modes), resultsDrawn)] {
 		if !slices.ContainsFunc(r.Estimates, func(e verdict.Estimate) bool { return e.Posterior == m.Posterior }) {
@@ -83,16 +85,21 @@ func (r *run) subspaces() Section {
 
 func (r *run) chains() Section {
 	settings := Table{Header: []string{"run", "sampler", "target", "chains", "draws each"}}
-	mixing := Table{Caption: fmt.Sprintf("The worst case of each measure. Chains count as converged when R-hat is under %g and both effective sample sizes (ESS) are over %d, "+
-		"and the misfit and, in exact chains, each unknown have over %d effective draws.", chain.MaxRHat, chain.MinESS, chain.MinOtherESS), Header: []string{"run", "R-hat", "bulk ESS", "tail ESS", "accepted", "divergent"}}
-	weights := Table{Caption: "Distance from the true posterior, measured with importance weights. An efficiency of 100% would be exact; " +
-		"with a Pareto k above 0.7 the figures are themselves unsure.",
-		Header: []string{"run", "draws weighed", "efficiency", "Pareto k", "KL divergence"}}
+	const criteria = "The worst case of each measure. Chains count as converged when R-hat is under %g and both " +
+		"effective sample sizes (ESS) are over %d, and the misfit and, in exact chains, each unknown have over %d " +
+		"effective draws."
+	mixing := Table{Header: []string{"run", "R-hat", "bulk ESS", "tail ESS", "accepted", "divergent"}}
+	mixing.Caption = fmt.Sprintf(criteria, chain.MaxRHat, chain.MinESS, chain.MinOtherESS)
+	weights := Table{Header: []string{"run", "draws weighed", "efficiency", "Pareto k", "KL divergence"}}
+	weights.Caption = "Distance from the true posterior, measured with importance weights. " +
+		"An efficiency of 100% would be exact; with a Pareto k above 0.7 the figures are themselves unsure."
 	for _, c := range r.Runs {
 		settings.Rows = append(settings.Rows, []string{c.Name, c.Sampler, c.Target(), whole(c.Chains), whole(c.Draws)})
-		mixing.Rows = append(mixing.Rows, []string{c.Name, decimals(c.RHat, 3), decimals(c.ESS, 0), decimals(c.TailESS, 0), decimals(c.Acceptance, 2), whole(c.Divergences)})
+		rhat, bulk, tail := decimals(c.RHat, 3), decimals(c.ESS, 0), decimals(c.TailESS, 0)
+		mixing.Rows = append(mixing.Rows, []string{c.Name, rhat, bulk, tail, decimals(c.Acceptance, 2), whole(c.Divergences)})
 		if a := c.Approximation; a != nil {
-			weights.Rows = append(weights.Rows, []string{c.Name, whole(a.Draws), digits(100*a.Efficiency, 3) + "%", decimals(a.ParetoK, 2), digits(a.Divergence, 2)})
+			efficiency, paretoK := digits(100*a.Efficiency, 3)+"%", decimals(a.ParetoK, 2)
+			weights.Rows = append(weights.Rows, []string{c.Name, whole(a.Draws), efficiency, paretoK, digits(a.Divergence, 2)})
 		}
 	}
 	return Section{Title: "Chains", Tables: []Table{settings, mixing, weights},
@@ -110,7 +117,8 @@ func (r *run) quantities() Section {
 		values.Rows = append(values.Rows, []string{v.Name, v.Text})
 	}
 	return Section{Title: "Quantities", Sections: append(each(r.Estimates, func(e verdict.Estimate) Section {
-		return Section{Title: r.estimateTitle(e), Tables: []Table{quantityTable("quantity", e.Quantities)}, pictures: r.take(e.Name)}
+		tables := []Table{quantityTable("quantity", e.Quantities)}
+		return Section{Title: r.estimateTitle(e), Tables: tables, pictures: r.take(e.Name)}
 	}), Section{Tables: []Table{values}})}
 }
 

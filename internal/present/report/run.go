@@ -40,8 +40,9 @@ func WriteRun(dir string) error {
 		}
 	}
 	var elsewhere []*picture
+	drawn := r.Modes[:min(len(r.Modes), resultsDrawn)]
 	for _, f := range r.figures {
-		if slices.ContainsFunc(r.Modes[:min(len(r.Modes), resultsDrawn)], func(m verdict.Mode) bool { return m.Name == f.Of }) {
+		if slices.ContainsFunc(drawn, func(m verdict.Mode) bool { return m.Name == f.Of }) {
 			elsewhere = append(elsewhere, r.picture(f))
 		}
 	}
@@ -86,7 +87,8 @@ func (r *run) take(result string, names ...string) (pictures []*picture) {
 }
 
 func (s Section) empty() bool {
-	return len(s.pictures)+len(s.Listings)+len(s.Sections) == 0 && !slices.ContainsFunc(s.Tables, func(t Table) bool { return len(t.Rows) > 0 })
+	hasRows := slices.ContainsFunc(s.Tables, func(t Table) bool { return len(t.Rows) > 0 })
+	return len(s.pictures)+len(s.Listings)+len(s.Sections) == 0 && !hasRows
 }
 
 // pruned drops the subsections that have nothing to show.
@@ -144,7 +146,8 @@ func (r *run) verdict() string {
 	case unconverged > 0 && unconverged == len(r.Runs):
 		return "The chains have not converged: do not rely on these results yet."
 	case unconverged > 0:
-		return fmt.Sprintf("The chains have not converged in %d of %d runs: do not rely on those yet.", unconverged, len(r.Runs))
+		const some = "The chains have not converged in %d of %d runs: do not rely on those yet."
+		return fmt.Sprintf(some, unconverged, len(r.Runs))
 	case len(r.Runs) == 0 && count > 0:
 		return fmt.Sprintf("The script finished, but read the %s before you use its results.", words.Plural(count, "warning"))
 	case len(r.Runs) == 0 && len(r.Posteriors) > 0:
@@ -152,7 +155,8 @@ func (r *run) verdict() string {
 	case len(r.Runs) == 0:
 		return "The script finished."
 	case count > 0:
-		return fmt.Sprintf("The chains have converged, but read the %s before you use these results.", words.Plural(count, "warning"))
+		warnings := words.Plural(count, "warning")
+		return fmt.Sprintf("The chains have converged, but read the %s before you use these results.", warnings)
 	case approximate:
 		return "The chains have converged and the approximation holds: these results are ready to use."
 	}
@@ -165,8 +169,8 @@ func (r *run) findings() (findings []verdict.Finding) {
 	}
 	findings = append(findings, r.Findings...)
 	if most := max(len(r.Modes), len(r.Subspaces), len(r.Runs), len(r.Estimates)); most > resultsDrawn {
-		findings = append(findings, verdict.Finding{Level: verdict.Note,
-			Text: fmt.Sprintf("Only the first %d results of each kind are drawn. The data of every figure is in `figures.json`.", resultsDrawn)})
+		const cut = "Only the first %d results of each kind are drawn. The data of every figure is in `figures.json`."
+		findings = append(findings, verdict.Finding{Level: verdict.Note, Text: fmt.Sprintf(cut, resultsDrawn)})
 	}
 	return findings
 }
