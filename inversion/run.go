@@ -82,7 +82,7 @@ func (r *Run) summarise(ctx context.Context, name string, s sampling, rank int, 
 		Divergences:   d.Divergences,
 		Converged:     complete && d.Converged(),
 		Means:         make([]float64, rank),
-		CPUSeconds:    sampling.Busy,
+		CPUSeconds:    sampling.CPU(),
 		WarmupCost:    warmup.Cost,
 		WarmupSeconds: warmup.Wall,
 	}

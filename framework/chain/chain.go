@@ -34,8 +34,12 @@ type Chain struct {
 type Effort struct {
 	posterior.Cost
 	Busy float64 // seconds of one worker
+	Idle float64 // Busy less the processor time; 0 in checkpoints from before that was measured
 	Wall float64 // this chain's share of the seconds that passed
 }
+
+// CPU is the processor time of this process and of all that it started, such as plugins, while the chains ran.
+func (e Effort) CPU() float64 { return max(0, e.Busy-e.Idle) }
 
 // A draw's record holds its coordinates, its misfit and its acceptance probability.
 const (

@@ -49,5 +49,6 @@ func (cs Chains) Effort() (warmup, sampling Effort) {
 func (e *Effort) add(other Effort) {
 	e.Add(other.Cost)
 	e.Busy += other.Busy
+	e.Idle += other.Idle
 	e.Wall += other.Wall
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/internal/cputime"
 	"github.com/lisrun/lisrun/framework/memory"
 	"github.com/lisrun/lisrun/framework/posterior"
 )
@@ -67,6 +68,8 @@ type runner struct {
 	mutex     sync.Mutex
 	slots     []*slot
 	accounted time.Time
+	clocked   time.Time // when cpu was read
+	cpu       float64
 }
 
 type slot struct {
@@ -235,7 +238,8 @@ func (r *runner) advance(ctx context.Context, draws int) error {
 	if r.settings.Serial || r.sampler.Describe().Independent { // the latter would start models that it never calls
 		behind = 1
 	}
-	r.accounted = time.Now()
+	r.cpu = cputime.Seconds()
+	r.accounted, r.clocked = time.Now(), time.Now()
 	r.report(draws)
 	return r.post.Work(ctx, behind, func(worker *posterior.Worker) error {
 		source, err := r.newSource(worker)
@@ -249,7 +253,7 @@ func (r *runner) advance(ctx context.Context, draws int) error {
 			if err == nil && r.settings.Checkpoints.Due(checkpointName(s.index)) {
 				err = r.save(s)
 			}
-			r.release(s, draws, began)
+			r.release(s, draws, began, err != nil)
 		}
 		return err
 	})
@@ -300,7 +304,7 @@ func (s *slot) fill(from source, goal int, began time.Time) (err error) {
 	return err
 }
 
-func (r *runner) release(s *slot, draws int, began time.Time) {
+func (r *runner) release(s *slot, draws int, began time.Time, stopping bool) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	s.busy = false
@@ -312,6 +316,13 @@ func (r *runner) release(s *slot, draws int, began time.Time) {
 		effort = &s.chain.Warmup
 	}
 	effort.Busy += now.Sub(began).Seconds()
+	effort.Idle += now.Sub(began).Seconds()
+	// Reading the processor time is slow, and only its sum over the chains is used.
+	if stopping || s.chain.Steps >= r.settings.discarded()+draws || now.Sub(r.clocked) > time.Second {
+		cpu := max(r.cpu, cputime.Seconds())
+		effort.Idle -= cpu - r.cpu
+		r.cpu, r.clocked = cpu, now
+	}
 	effort.Wall += now.Sub(r.accounted).Seconds()
 	s.steps, r.accounted = s.chain.Steps, now
 	r.report(draws)
