@@ -98,7 +98,11 @@ func (p *Posterior) searchMode(
 		return saved, false, err
 	case found && !p.signature.matches(saved.Prior, p.Prior.Variance()):
 		return saved, false, errOtherFactor
-	case found && (saved.Mode.Stopped || saved.Mode.Iterations >= iterations):
+	}
+	if err := p.recheckMode(ctx, identity, &saved.Mode); err != nil {
+		return saved, false, err
+	}
+	if found && (saved.Mode.Stopped || saved.Mode.Iterations >= iterations) {
 		return saved, true, nil
 	}
 	if n := p.Description.Dim; !p.Capabilities().Gradient {
@@ -148,6 +152,9 @@ func (m *Mode) laplace(ctx context.Context, threshold float64, maxRank int) (*po
 	laplace, err := remember(ctx, p.session, "laplace", identity, func() (*posterior.Laplace, error) {
 		return p.core.Laplace(ctx, m.z, threshold, maxRank)
 	})
+	if err == nil {
+		err = p.recheckLaplace(ctx, identity, laplace)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -37,6 +37,8 @@ type Problem struct {
 	// Identify is needed by a session with a Store. It gives a comparable value that tells the problem from all
 	// others, and is asked again before each stage, since a model may change.
 	Identify func() any
+	// Recheck, if not nil, is asked before each stored mode, Hessian and run is used.
+	Recheck Recheck
 }
 
 // Posterior is a problem in a session. It holds the model's evaluators until it is closed.

@@ -164,6 +164,9 @@ func (p *Posterior) Sample(ctx context.Context, o SampleOptions) (_ *Run, err er
 		return nil, err
 	}
 	defer closing(stage, &err)
+	if err := p.recheckChains(ctx, identity, stage, space, settings.Chains); err != nil {
+		return nil, err
+	}
 	settings.Draws = max(settings.Draws, session.Draws)
 	settings.Seed, settings.Checkpoints = session.SeedOf(name), stage
 	if session.Parts > 0 {

@@ -93,7 +93,7 @@ func (f *campaignFlags) run(command *cobra.Command, path string) (err error) {
 	if err != nil {
 		return err
 	}
-	folder, err := campaign.Prepare(f.out, name, plan)
+	folder, err := campaign.Prepare(command.Context(), f.out, name, plan, settings)
 	if err != nil {
 		return err
 	}

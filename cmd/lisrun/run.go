@@ -133,12 +133,14 @@ func freshFolder(script string) string {
 func resumeCommand() *cobra.Command {
 	var work workFlags
 	var cluster dispatchFlags
+	var moved inputFlags
 	var draws int
 	command := &cobra.Command{
 		Use:   "resume DIR",
 		Short: "Carry on a run from its checkpoints, or extend it",
 		Long: `Resume runs the script again from the top, with finished stages loaded instead of computed. The draws are
-those of an unbroken run. It refuses if the script, its data or a plugin has changed.`,
+those of an unbroken run. It refuses if the script or its data has changed. A plugin that has changed, or a server
+that has moved, is run again at stored points, and refused unless it agrees to rounding.`,
 		Example: `  lisrun resume runs/exact
   lisrun resume runs/exact --draws 20000`,
 		Args:              cobra.ExactArgs(1),
@@ -150,6 +152,10 @@ those of an unbroken run. It refuses if the script, its data or a plugin has cha
 			} else if draws < 0 || draws > 1e9 {
 				return usageError{errors.New("--draws must be from 1 to 1000000000")}
 			}
+			addresses, err := moved.parameters()
+			if err != nil {
+				return err
+			}
 			dispatcher, err := cluster.dispatcher(command, args[0])
 			if err != nil {
 				return err
@@ -157,6 +163,11 @@ those of an unbroken run. It refuses if the script, its data or a plugin has cha
 			folder, err := runfolder.Open(args[0])
 			if err != nil {
 				return err
+			}
+			for name, value := range addresses {
+				if err := folder.Readdress(name, value); err != nil {
+					return errors.Join(err, folder.Close())
+				}
 			}
 			if draws > 0 {
 				if err := folder.Extend(draws); err != nil {
@@ -168,6 +179,7 @@ those of an unbroken run. It refuses if the script, its data or a plugin has cha
 	}
 	work.register(command)
 	cluster.register(command)
+	command.Flags().StringArrayVar(&moved.set, "set", nil, "follow a server that has moved, as `NAME=ADDRESS`")
 	command.Flags().IntVar(&draws, "draws", 0, "extend every chain to `N` draws in all")
 	return command
 }

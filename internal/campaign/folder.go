@@ -6,6 +6,7 @@ package campaign
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -16,6 +17,7 @@ import (
 	"strings"
 
 	"github.com/lisrun/lisrun/internal/campaign/slurm"
+	"github.com/lisrun/lisrun/internal/experiment"
 	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/internal/script"
 	"github.com/lisrun/lisrun/internal/version"
@@ -106,8 +108,10 @@ func (f *Folder) Close() error {
 }
 
 // Prepare opens or makes the folder of a declared campaign, with a run folder for every case. It keeps the cases that
-// are there, and refuses if their script, data or plugins have changed.
-func Prepare(dir, name string, plan *script.Campaign) (*Folder, error) {
+// are there, and refuses if their script or data has changed, or the results of a plugin.
+func Prepare(
+	ctx context.Context, dir, name string, plan *script.Campaign, settings experiment.Settings,
+) (*Folder, error) {
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return nil, fmt.Errorf("cannot make the campaign's folder: %w", err)
 	}
@@ -125,17 +129,17 @@ func Prepare(dir, name string, plan *script.Campaign) (*Folder, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := f.declare(name, plan); err != nil {
+	if err := f.declare(ctx, name, plan, settings); err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
 	return f, nil
 }
 
-func (f *Folder) declare(name string, plan *script.Campaign) error {
+func (f *Folder) declare(ctx context.Context, name string, plan *script.Campaign, settings experiment.Settings) error {
 	f.Format, f.Version, f.Names = format, version.String(), plan.Names
 	f.Title, f.Experiment = cmp.Or(plan.Title, name), filepath.Base(plan.Experiment)
 	f.number(plan.Cases)
-	if err := f.requireUnchanged(plan.Experiment); err != nil {
+	if err := f.requireUnchanged(ctx, plan.Experiment, settings); err != nil {
 		return err
 	}
 	if err := f.save(); err != nil {
@@ -153,7 +157,7 @@ func (f *Folder) declare(name string, plan *script.Campaign) error {
 			}
 		}
 	}
-	return nil
+	return f.passOnVersions()
 }
 
 // number gives new cases the next numbers. A case is known by its values and seed, and is declared once at most.

@@ -1,21 +1,23 @@
 package campaign
 
 import (
+	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"os"
-	"path/filepath"
 	"slices"
 
-	"github.com/lisrun/lisrun/framework/modelplugin"
+	"github.com/lisrun/lisrun/internal/experiment"
 	"github.com/lisrun/lisrun/internal/runfolder"
 )
 
 // requireUnchanged refuses to add to results that came from another script, other data or another plugin. If every
 // case so far has failed there is nothing to mix, so the mended experiment starts afresh.
-func (f *Folder) requireUnchanged(experiment string) error {
-	changed := f.findChange(experiment)
+func (f *Folder) requireUnchanged(ctx context.Context, script string, settings experiment.Settings) error {
+	changed := f.findChange(script)
+	if changed == nil {
+		changed = f.acceptPlugins(ctx, settings)
+	}
 	if !errors.Is(changed, runfolder.ErrChanged) {
 		return changed
 	}
@@ -51,31 +53,9 @@ func (f *Folder) findChange(experiment string) error {
 		if used, err := os.Stat(run.ScriptPath()); err != nil || !os.SameFile(used, declared) {
 			return fmt.Errorf("the cases in %s are runs of %s, not of %s: %w", f.Dir, run.ScriptPath(), experiment, runfolder.ErrChanged)
 		}
-		if err := errors.Join(run.CheckInputs(hashes), checkPlugins(run, hashes)); err != nil {
+		if err := run.CheckInputs(hashes); err != nil {
 			return err
 		}
-	}
-	return nil
-}
-
-// checkPlugins looks for each plugin from both of the folders that a script's names can start from.
-func checkPlugins(run *runfolder.Run, hashes runfolder.Hashes) error {
-plugins:
-	for _, name := range slices.Sorted(maps.Keys(run.Plugins)) {
-		problem := name + " is missing"
-		for _, base := range []string{run.WorkPath(), filepath.Dir(run.ScriptPath())} {
-			path, err := modelplugin.Find(name, base)
-			if err != nil {
-				continue
-			}
-			if sum, err := hashes.Of(path); err != nil {
-				return err
-			} else if sum == run.Plugins[name] {
-				continue plugins
-			}
-			problem = path + " has changed"
-		}
-		return fmt.Errorf("the plugin %s: %w", problem, runfolder.ErrChanged)
 	}
 	return nil
 }

@@ -89,6 +89,9 @@ func runPart(ctx context.Context, dir string, settings experiment.Settings) (err
 		return err
 	}
 	defer func() { err = errors.Join(err, folder.Close()) }()
+	if err := folder.Inherit(whole.Versions); err != nil {
+		return err
+	}
 	_, err = runLogged(ctx, folder, settings, filepath.Join(dir, fmt.Sprintf("part-%d.log", settings.Part+1)))
 	if err != nil && !errors.Is(err, experiment.ErrPartDone) {
 		return err

@@ -54,10 +54,10 @@ func (s *Session) HyperKey(hyper *prior.Hyper) runfolder.Key {
 func (s *Session) NewPosterior(model Model, prior Prior, problem inversion.Problem) (*inversion.Posterior, error) {
 	problem.Model, problem.Name = model.Provider, model.Name
 	problem.Prior, problem.Names, problem.Geometry = prior.Prior, prior.Names, prior.Geometry
-	fixed := runfolder.NewKey(prior.Key, problem.DifferenceStep)
-	if obs := problem.Observations; obs != nil {
-		fixed = runfolder.NewKey(fixed, obs.Data, obs.SD, obs.Covariance, obs.Omit)
+	if err := s.recognise(model, prior, &problem); err != nil {
+		return nil, err
 	}
+	fixed := fixedKey(prior.Key, problem.DifferenceStep, problem.Observations)
 	if likelihood := problem.LikelihoodIdentity(); likelihood != nil {
 		fixed = runfolder.NewKey(fixed, likelihood, s.HyperKey(problem.Noise.Length.Unknown))
 		for _, scale := range problem.Noise.Scales {
@@ -66,6 +66,15 @@ func (s *Session) NewPosterior(model Model, prior Prior, problem inversion.Probl
 	}
 	problem.Identify = func() any { return runfolder.NewKey(model.Key(), fixed) }
 	return s.Posterior(problem)
+}
+
+// fixedKey is the identity of a problem with Gaussian noise, apart from its model.
+func fixedKey(prior runfolder.Key, differenceStep float64, obs *framework.Observations) runfolder.Key {
+	fixed := runfolder.NewKey(prior, differenceStep)
+	if obs == nil {
+		return fixed
+	}
+	return runfolder.NewKey(fixed, obs.Data, obs.SD, obs.Covariance, obs.Omit)
 }
 
 // SaveSubspace writes a file that another script can load.

@@ -58,6 +58,8 @@ type Session struct {
 	posteriors []*inversion.Posterior
 	hypers     map[*prior.Hyper]*Prior
 	restarts   atomic.Int64
+	tracker    tracker
+	rehearsal  rehearsal
 }
 
 // NewSession starts a pass that records into a run folder.
@@ -65,6 +67,7 @@ func NewSession(folder *runfolder.Run, settings Settings, gallery Gallery) *Sess
 	s := &Session{Folder: folder, Summary: record.New(), gallery: gallery, began: time.Now()}
 	stages := &runfolder.Stages{Dir: folder.StagesPath(), Interval: settings.Checkpoint}
 	stages.Notify = func(message string) { s.Printf("note: %s", message) }
+	s.tracker.stages, s.tracker.sources = stages, map[string]*source{}
 	s.Session = &inversion.Session{
 		Seed:     folder.Seed,
 		Jobs:     settings.Jobs,
@@ -129,7 +132,7 @@ func (s *Session) Finish(ctx context.Context, outcome error) (*record.Summary, e
 	for _, p := range s.posteriors {
 		errs = append(errs, p.Close())
 	}
-	if errors.Is(outcome, ErrPartDone) {
+	if outcome = s.settleVersions(outcome); errors.Is(outcome, ErrPartDone) {
 		return nil, outcome
 	}
 	if outcome != nil && ctx.Err() != nil {

@@ -50,18 +50,6 @@ func (r *Run) noteInput(path, sum string) (changed bool, err error) {
 	return true, nil
 }
 
-// RecordPlugin notes the hash of the plugin that the script calls by the given name.
-func (r *Run) RecordPlugin(name, path, sum string) error {
-	switch r.Plugins[name] {
-	case sum:
-		return nil
-	case "":
-		r.Plugins[name] = sum
-		return r.save()
-	}
-	return fmt.Errorf("the plugin %s has changed since the run began: %w", path, ErrChanged)
-}
-
 // Hashes remembers the hashes of files, by path, while many runs are checked.
 type Hashes map[string]string
 

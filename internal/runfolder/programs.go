@@ -40,6 +40,7 @@ func (r *Run) Shadow(dir string) (*Run, error) {
 		return nil, err
 	}
 	shadow := &Run{Dir: dir, Manifest: r.Manifest, lock: lock, seen: map[string]bool{}}
+	shadow.shadowed = r.Dir
 	shadow.Script, shadow.WorkDir = shadow.place(r.ScriptPath()), shadow.place(r.WorkPath())
 	shadow.Stages = shadow.place(r.StagesPath()).Relative
 	return shadow, nil

@@ -20,6 +20,7 @@ const RunFormat = 1
 const (
 	manifestName = "run.json"
 	scriptCopy   = "script.lua"
+	stagesName   = "stages"
 )
 
 // Manifest is run.json: what made a run.
@@ -30,12 +31,12 @@ type Manifest struct {
 	Script     Place             `json:"script"`
 	WorkDir    Place             `json:"working_folder"` // where paths given by --set start from
 	Parameters map[string]string `json:"parameters"`
-	Typed      bool              `json:"typed_parameters,omitempty"` // see [EncodeValue]; otherwise they are as --set gave them
+	Typed      bool              `json:"typed_parameters,omitempty"` // by [EncodeValue], and not as --set gave them
 	Seed       uint64            `json:"seed"`
 	Draws      int               `json:"draws,omitempty"` // to which the chains were extended
 	Stages     string            `json:"stages"`          // the folder of checkpoints, from the run folder
 	Inputs     map[string]string `json:"inputs"`          // SHA-256 by path from the script's folder; the script too
-	Plugins    map[string]string `json:"plugins"`         // SHA-256 by the name that the script uses
+	Versions
 
 	Programs []Program `json:"programs,omitempty"` // in the order in which the script makes them
 }
@@ -50,9 +51,11 @@ type Place struct {
 type Run struct {
 	Dir string
 	Manifest
-	lock    *Lock
-	created bool            // by this process
-	seen    map[string]bool // the inputs that this process has read
+	lock     *Lock
+	created  bool            // by this process
+	seen     map[string]bool // the inputs that this process has read
+	shadowed string          // the folder that this one is a shadow of
+	formerly string          // the addresses that parameters held before this process changed them
 }
 
 // Create makes a run folder for a script. It refuses one that holds anything. Stages is the folder for checkpoints;
@@ -89,7 +92,7 @@ func (recipe Recipe) Create(dir string) (_ *Run, err error) {
 	r := &Run{Dir: dir, created: true, seen: map[string]bool{}, Manifest: Manifest{
 		Format: RunFormat, Version: version.String(), Started: time.Now().UTC().Truncate(time.Second),
 		Parameters: recipe.Parameters, Typed: recipe.Typed, Seed: recipe.Seed,
-		Stages: "stages", Inputs: map[string]string{}, Plugins: map[string]string{},
+		Stages: stagesName, Inputs: map[string]string{}, Versions: Versions{Plugins: map[string]string{}, Points: true},
 	}}
 	if r.lock, err = TryLock(dir); err != nil {
 		return nil, err
@@ -131,8 +134,9 @@ func ReadManifest(dir string) (m Manifest, err error) {
 	if IsNotRun(dir) {
 		return m, fmt.Errorf("%s is not a run folder: it has no %s", dir, manifestName)
 	}
-	m = Manifest{Inputs: map[string]string{}, Plugins: map[string]string{}}
-	if err = ReadJSON(filepath.Join(dir, manifestName), RunFormat, &m); err == nil && (m.Inputs == nil || m.Plugins == nil || m.Stages == "") {
+	m.Inputs, m.Plugins = map[string]string{}, map[string]string{}
+	err = ReadJSON(filepath.Join(dir, manifestName), RunFormat, &m)
+	if err == nil && (m.Inputs == nil || m.Plugins == nil || m.Stages == "") {
 		err = fmt.Errorf("%s is damaged: it lacks its inputs, plugins or stages", filepath.Join(dir, manifestName))
 	}
 	return m, err
@@ -151,7 +155,9 @@ func Open(dir string) (_ *Run, err error) {
 	if r.Manifest, err = ReadManifest(dir); err != nil {
 		return nil, err
 	}
-	return r, r.CheckInputs(Hashes{})
+	hashes := Hashes{}
+	r.followAddresses(hashes)
+	return r, r.CheckInputs(hashes)
 }
 
 // Inspect reads a run folder without locking it. What it returns is not for writing or closing.
@@ -177,12 +183,15 @@ func (r *Run) Abandon() (removed bool) {
 		return false
 	}
 	for _, entry := range entries {
-		if name := entry.Name(); name != lockName && name != manifestName && name != scriptCopy && !strings.HasSuffix(name, ".log") {
+		switch name := entry.Name(); {
+		case name == lockName, name == manifestName, name == scriptCopy, strings.HasSuffix(name, ".log"):
+		case name == stagesName && holdsNoResult(r.Path(name)):
+		default:
 			return false
 		}
 	}
 	for _, entry := range entries {
-		err = errors.Join(err, os.Remove(r.Path(entry.Name())))
+		err = errors.Join(err, os.RemoveAll(r.Path(entry.Name())))
 	}
 	return errors.Join(err, os.Remove(r.Dir)) == nil
 }

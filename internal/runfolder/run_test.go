@@ -28,7 +28,7 @@ func project(t *testing.T) (root string) {
 	write(t, "project/data.csv", "1")
 	run, err := Create("project/run", "project/a.lua", map[string]string{"x": "1"}, 7, "")
 	must(t, err)
-	must(t, errors.Join(run.RecordInput("project/data.csv"), run.RecordPlugin("model", "bin/model", "abc"), run.Close()))
+	must(t, errors.Join(run.RecordInput("project/data.csv"), run.Close()))
 	return root
 }
 
@@ -40,8 +40,6 @@ func TestARunRemembersWhatMadeIt(t *testing.T) {
 	if run.Seed != 7 || run.Parameters["x"] != "1" || run.Inputs["data.csv"] != sumOfOne || run.Format != RunFormat || run.Version == "" {
 		t.Errorf("%+v", run.Manifest)
 	}
-	must(t, run.RecordPlugin("model", "bin/model", "abc"))
-	wantError(t, run.RecordPlugin("model", "bin/model", "abd"), "the plugin bin/model has changed")
 	if _, err := Open("project/run"); !errors.Is(err, ErrBusy) {
 		t.Errorf("a second writer got %v", err)
 	}

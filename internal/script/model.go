@@ -1,6 +1,7 @@
 package script
 
 import (
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -15,6 +16,7 @@ import (
 	"github.com/lisrun/lisrun/internal/experiment"
 	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/internal/starter"
+	"github.com/lisrun/lisrun/inversion/verdict"
 )
 
 // model is a model as a script holds it.
@@ -63,31 +65,61 @@ func newModel(c *call) lua.LValue {
 	c.check(err)
 	sum, err := runfolder.HashFile(path)
 	c.check(err)
-	c.check(c.session.Folder.RecordPlugin(name, path, sum))
-	options := modelplugin.Options{Timeout: timeout(c), Dir: filepath.Dir(c.path), Log: c.log, OnRestart: c.session.Restarted}
+	options := modelplugin.Options{Timeout: timeout(c), Dir: filepath.Dir(c.path), Log: c.log}
+	options.OnRestart = c.session.Restarted
 	if filepath.Ext(path) == ".py" {
+		options.Python = c.choosePython()
 		helper, err := starter.NewPythonPath()
 		c.check(err)
 		defer c.closeLater(helper) // after the plugin, which imports from it
 		options.PythonPath = string(helper)
 	}
-	plugin, err := modelplugin.Open(path, config, options)
+	plugin, err := modelplugin.OpenContext(c.ctx, path, config, options)
 	c.check(err)
-	return c.remote(plugin, name, runfolder.NewKey(sum, string(config), timeout(c)))
+	c.closeLater(plugin)
+	key := func(sum string) runfolder.Key { return runfolder.NewKey(sum, string(config), options.Timeout) }
+	tracked, err := c.session.TrackPlugin(c.ctx, plugin, name, path, sum, key)
+	c.check(err)
+	return c.object("Model", &model{Model: tracked})
+}
+
+// choosePython finds the interpreter once, and says which it is.
+func (c *call) choosePython() string {
+	if c.python != "" {
+		return c.python
+	}
+	python, err := modelplugin.FindPython()
+	c.check(err)
+	c.python, c.session.Summary.Python = python.Path, python.Path
+	if python.PassedOver == "" {
+		c.session.Printf("note: Python models run in %s", python.Path)
+		return c.python
+	}
+	text := fmt.Sprintf("Python models run in %s, since %s.", python.Path, python.PassedOver)
+	const advice = "To use that environment, give it numpy and grpcio, or set LISRUN_PYTHON to its python3."
+	c.session.Printf("warning: %s %s", text, advice)
+	c.session.Find(verdict.Finding{Level: verdict.Note, Text: text, Advice: advice})
+	return c.python
 }
 
 func newUMBridge(c *call) lua.LValue {
-	urls, name, config := c.input(1, "the URL").texts(), c.input(2, "the model's name").text(), c.input(3, "config").json()
-	provider, err := umbridge.Open(urls, name, config, timeout(c))
-	c.check(err)
-	return c.remote(provider, name, runfolder.NewKey(urls, name, string(config), timeout(c)))
-}
-
-func (c *call) remote(provider framework.Provider, name string, key runfolder.Key) lua.LValue {
-	if closer, ok := provider.(io.Closer); ok {
-		c.closeLater(closer)
+	options := umbridge.Options{
+		URLs:    c.input(1, "the URL").texts(),
+		Name:    c.input(2, "the model's name").text(),
+		Config:  c.input(3, "config").json(),
+		Timeout: timeout(c),
+		Notify:  func(message string) { c.session.Printf("note: %s", message) },
+		Warn:    c.session.Warn,
 	}
-	return c.object("Model", &model{Model: experiment.Model{Provider: provider, Name: name, Key: func() runfolder.Key { return key }}})
+	provider, err := umbridge.Connect(c.ctx, options)
+	c.check(err)
+	c.closeLater(provider.(io.Closer))
+	key := func(urls []string) runfolder.Key {
+		return runfolder.NewKey(urls, options.Name, string(options.Config), options.Timeout)
+	}
+	tracked, err := c.session.TrackServers(c.ctx, provider, options.Name, options.URLs, key)
+	c.check(err)
+	return c.object("Model", &model{Model: tracked})
 }
 
 // forward runs the model outside any posterior. Opening an evaluator is cheap: plugins keep their idle processes.

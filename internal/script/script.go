@@ -45,6 +45,7 @@ type host struct {
 	builtIn     map[*lua.LFunction]string
 	sources     runfolder.Key // of all Lua files loaded so far
 	writes      int           // times that the script itself may have changed a file
+	python      string        // the interpreter, once a model has needed one
 	inputErr    error
 	checking    *checker     // nil unless the script is only being checked
 	campaigning *campaigning // nil unless the script declares a campaign

@@ -33,9 +33,6 @@ func TestPluginRunsDependOnNeitherJobsNorInterruptions(t *testing.T) {
 	signalAfter(t, dir, "run warm-up: ", syscall.SIGTERM, "resume", "broken", "--jobs", "4")
 
 	write(t, filepath.Join(dir, "aquifer"), plugin+"# rebuilt\n")
-	fate{}.live(t, dir, "resume", "broken").expect(t, 1, "the plugin ", "aquifer has changed")
-	write(t, filepath.Join(dir, "aquifer"), plugin)
-
 	succeed(t, dir, "resume", "broken", "--jobs", "2")
 	requireSame(t, dir, "unbroken", "broken")
 }

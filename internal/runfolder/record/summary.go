@@ -33,6 +33,7 @@ type Summary struct {
 	Parameters   map[string]any `json:"parameters"` // every lis.param that the script asked for, with its value
 	Version      string         `json:"lisrun_version"`
 	Instructions string         `json:"instructions"`
+	Python       string         `json:"python,omitempty"` // the interpreter of .py models
 	Jobs         int            `json:"jobs"`
 	Seconds      float64        `json:"seconds"` // of the latest process; each stage has its own total
 
