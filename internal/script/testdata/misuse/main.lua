@@ -3,6 +3,10 @@ require "support"
 local members = require "members"
 
 io.open("a.csv", "w"):write("a,b\n1,2\n"):close()
+io.open("a.tpl", "w"):write("ptf ~\n~a          ~\n"):close()
+io.open("a.ins", "w"):write("pif ~\nl1 !y!\n"):close()
+io.open("a.pst", "w"):write("pcf\n* parameter data\na none factor 1 0 2 g 1 0\n* observation data\ny 1 1 g\n" ..
+  "* model command line\nsh\n* model input/output\na.tpl in\na.ins out\n"):close()
 local sub = post:subspace { over = "mode" }
 local small = { subspace = sub, chains = 1, warmup = 1, draws = 4, sampler = "mala" }
 local run = post:sample(small)
@@ -20,6 +24,8 @@ local calls = {
   { "lis.model", { geometry = grid, misfit = first, gradient = first, gauss_newton = first } },
   { "lis.model", { geometry = { profiles = { names = { "a" }, coordinates = x, interleaved = true }, axes = { "z" }, label = "l" }, misfit = first } },
   { "lis.model", "./absent", { a = x }, {} }, { "lis.umbridge", {}, "m", {}, {} }, { "Model:forward", x },
+  { "lis.program", { command = { "sh", "a" }, templates = { i = "a.tpl" }, instructions = { o = "a.ins" }, env = { A = 1 } } },
+  { "lis.program", { command = "sh", dim = 1, write = first, read = first } }, { "lis.pest", "a.pst", { exclude = "*" } },
   { "lis.prior.gaussian", { mean = x, sd = x } }, { "lis.prior.gaussian", { covariance = square } }, { "lis.prior.gaussian", { precision = square } },
   { "lis.prior.field", { on = grid, length = 1, kernel = "matern", anisotropy = square } }, { "lis.prior.field", { on = square, length = 1 } },
   { "lis.prior.spde", { on = grid, length = 1 } }, { "lis.prior.blocks", { prior, prior }, {} }, { "lis.prior.lognormal", { sd = 1 } },
