@@ -43,6 +43,9 @@ func New(obs *framework.Observations, model Model, outputs int) (l *Likelihood, 
 	for _, d := range l.data {
 		used = append(used, d.Index)
 		l.constant += model.logNormaliser(d.Value)
+		if obs.Covariance == nil {
+			l.constant += math.Log(d.SD)
+		}
 	}
 	if obs.Covariance != nil && used != nil {
 		if l.factor, err = covariance.New(obs.Covariance, used); err != nil {
@@ -84,7 +87,6 @@ func (l *Likelihood) Scaled(scales []float64, length float64) *Likelihood {
 		s.logNormaliser += logs[d.Group]
 		if l.factor == nil {
 			s.sd[k] *= d.SD
-			s.logNormaliser += math.Log(d.SD)
 		}
 	}
 	s.memory, s.innovation = nil, nil

@@ -54,9 +54,25 @@ func (w *Worker) Adjoint(dst [][]float64, x []float64, weights [][]float64) erro
 	return w.settle(err)
 }
 
+// SeesOutputs reports whether every evaluation brings the model's outputs to this process.
+func (w *Worker) SeesOutputs() bool {
+	if w.under != nil {
+		return w.under.SeesOutputs()
+	}
+	_, sees := w.evaluator.(Weigher)
+	return sees
+}
+
 // Outputs returns the model's outputs at x, valid until the worker's next call. It runs the model only if the outputs
 // of the latest evaluation will not do.
 func (w *Worker) Outputs(x []float64) ([]float64, error) {
+	if w.under != nil {
+		located, _, err := w.evaluator.(layered).Locate(x)
+		if err != nil {
+			return nil, err
+		}
+		return w.under.Outputs(located)
+	}
 	if weigher, ok := w.evaluator.(Weigher); ok {
 		if outputs := weigher.Latest(w.userPoint(x)); outputs != nil {
 			return outputs, nil

@@ -30,7 +30,7 @@ func (p *Posterior) Laplace(ctx context.Context, z []float64, threshold float64,
 	}
 	laplace := &Laplace{Mode: z}
 	solver := linalg.Eigensolver{Threshold: threshold, Tolerance: productTolerance, MaxRank: maxRank}
-	if !p.can.GaussNewton {
+	if !p.Capabilities().GaussNewton {
 		solver.Tolerance = differenceTolerance
 	}
 	err := p.Work(ctx, 1, func(w *Worker) (err error) {

@@ -32,6 +32,9 @@ type Posterior struct {
 	settings Settings
 	can      framework.Capabilities
 
+	under *Posterior // with layer, for one that comes from Through
+	layer func(*Worker) Layer
+
 	mutex sync.Mutex
 	idle  []framework.Evaluator
 	lent  int
@@ -94,7 +97,7 @@ func (p *Posterior) checkWhitened(what string, z []float64) error {
 func (p *Posterior) Prior() framework.Prior { return p.prior }
 
 // Capabilities is what the model can do without finite differences.
-func (p *Posterior) Capabilities() framework.Capabilities { return p.can }
+func (p *Posterior) Capabilities() framework.Capabilities { return p.bottom().can }
 
 // HasGaussNewton reports whether [Worker.GaussNewton] works, be it by finite differences of the forward map.
 func (p *Posterior) HasGaussNewton() bool { return p.can.GaussNewton || p.can.Forward && p.obs != nil }
@@ -121,6 +124,7 @@ func (p *Posterior) Transform(x []float64) {
 
 // Close stops the evaluators. Later work starts new ones.
 func (p *Posterior) Close() error {
+	p = p.bottom()
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	var errs []error
@@ -134,6 +138,9 @@ func (p *Posterior) Close() error {
 // Work runs job on up to count workers at once, the first on the calling goroutine, and waits for them all. When one
 // fails, the calls of the others are cancelled. Calls to Work must not overlap.
 func (p *Posterior) Work(ctx context.Context, count int, job func(*Worker) error) error {
+	if p.Layered() {
+		return p.workThrough(ctx, count, job)
+	}
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	count = max(1, min(count, p.settings.Jobs))

@@ -23,6 +23,7 @@ type Worker struct {
 	evaluator framework.Evaluator
 	cost      Cost
 	streak    int
+	under     *Worker // that of the posterior beneath a layer
 
 	transform      framework.TransformedPrior // nil for a plain Gaussian
 	values, slopes []float64
@@ -41,6 +42,10 @@ func newWorker(ctx context.Context, p *Posterior, evaluator framework.Evaluator)
 func (w *Worker) TakeCost() Cost {
 	cost := w.cost
 	w.cost = Cost{}
+	if w.under != nil { // it has done the model's work, and this worker has seen every failure
+		work := w.under.TakeCost()
+		cost.Evaluations, cost.Products = work.Evaluations, work.Products
+	}
 	return cost
 }
 

@@ -74,6 +74,9 @@ func (w Wells) validate(base framework.Prior, on *framework.Geometry) error {
 	case base == nil || transformed:
 		return errors.New("only a Gaussian prior can be conditioned; condition the Gaussian on values in its own " +
 			"variables, such as logarithms, and make the result the base of the transform")
+	case HasHypers(base):
+		return errors.New("a prior with an unknown mean, sd or length cannot be conditioned, since the wells would " +
+			"say nothing about those; make the wells' values outputs of the model, and give them as data")
 	case on == nil || on.Profiles != nil:
 		return errors.New("wells need a prior on a grid, a mesh or points")
 	case len(w.Values) != len(w.Places) || len(w.SD) != len(w.Places):

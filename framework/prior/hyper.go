@@ -22,6 +22,8 @@ func (h *Hyper) Validate(option string, positive bool) error {
 		return errors.New("a hyperparameter needs a prior")
 	case h.Prior.Dim() != 1:
 		return fmt.Errorf("a prior in place of %s must have one unknown, not %d", option, h.Prior.Dim())
+	case Parts(h.Prior)[0].Length != nil:
+		return fmt.Errorf("the prior of %s has one unknown, so it has no use for an unknown length", option)
 	case !(h.Prior.Variance()[0] > 0):
 		return fmt.Errorf("the prior of %s has no variance; give a number", option)
 	}
@@ -35,7 +37,10 @@ func (h *Hyper) Validate(option string, positive bool) error {
 
 // At is the value whose quantile is that of u under the standard normal.
 func (h *Hyper) At(u float64) float64 {
-	x := h.Prior.Mean()[0] + math.Sqrt(h.Prior.Variance()[0])*u
+	return h.transform(h.Prior.Mean()[0] + math.Sqrt(h.Prior.Variance()[0])*u)
+}
+
+func (h *Hyper) transform(x float64) float64 {
 	if transformed, ok := h.Prior.(framework.TransformedPrior); ok {
 		x, _ = transformed.Transform(0, x)
 	}

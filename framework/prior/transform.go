@@ -108,7 +108,7 @@ func validateBase(base framework.Prior) error {
 }
 
 func validateBounds(base framework.Prior, lower, upper []float64) error {
-	if err := validateBase(base); err != nil {
+	if err := validateMarginals(base); err != nil {
 		return err
 	}
 	if len(lower) != base.Dim() || len(upper) != base.Dim() {

@@ -36,7 +36,7 @@ type parameter struct {
 func newCopula(
 	base framework.Prior, build func(i int) (distribution, error), given ...parameter,
 ) (framework.Prior, error) {
-	if err := validateBase(base); err != nil {
+	if err := validateMarginals(base); err != nil {
 		return nil, err
 	}
 	for _, p := range given {

@@ -1,4 +1,4 @@
-// Package covariance factors the covariance matrix of noise.
+// Package covariance factors a dense covariance matrix, without pivoting. Its messages speak of noise.
 package covariance
 
 import (
@@ -60,3 +60,6 @@ func (f *Factor) LogDeterminant() (sum float64) {
 	}
 	return sum
 }
+
+// Row is row i of U, from the diagonal on.
+func (f *Factor) Row(i int) []float64 { return f.upper.Data[i*f.upper.Stride:][i:f.upper.N] }
