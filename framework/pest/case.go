@@ -104,6 +104,9 @@ func (r *caseReader) readFiles() error {
 	if err != nil {
 		return err
 	}
+	for _, in := range reader.unlisted { // rows of the data may have been lost
+		r.refuse(in.place, "unlisted observations", "such as "+in.text+", which is read but not in the observation data")
+	}
 	written := make([]bool, len(r.Program.Names))
 	for i, p := range r.Parameters {
 		if p.Transform != "fixed" && writer.Width(i) > 0 {

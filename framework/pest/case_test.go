@@ -111,6 +111,15 @@ func TestBothFormatsStateTheSameProblem(t *testing.T) {
 	}
 }
 
+func TestSeparatorsOfSpreadsheets(t *testing.T) {
+	for _, separator := range []string{";", "\t"} {
+		c, err := readEdited(t, keyword, Options{}, ",", separator)
+		if err != nil || c.Parameters[0].Scale != 1 || c.Parameters[3].Offset != 0.5 {
+			t.Errorf("%q gave %v (%v)", separator, c, err)
+		}
+	}
+}
+
 func TestPriorIsCutAtTheBounds(t *testing.T) {
 	for _, test := range []struct {
 		control string
@@ -150,17 +159,18 @@ func TestPriorIsCutAtTheBounds(t *testing.T) {
 
 func TestWhatWouldChangeTheAnswerIsRefusedByName(t *testing.T) {
 	for name, edit := range map[string][2]string{
-		"parcov":             {"* model command", "++parcov(prior.unc)\n* model command"},
-		"ies_par_en":         {"* model command", "++ies_par_en(prior.jcb)\n* model command"},
-		"tie_by_group":       {"* model command", "++tie_by_group(True)\n* model command"},
-		"ies_enforce_bounds": {"* model command", "++ies_enforce_bounds(false)\n* model command"},
-		"prior information":  {"* model command", "* prior information\np 1 * log(k)\n& = 1 2.0 g\n* model command"},
-		"file parameters":    {"* model command", "* file parameters\nx\n* model command"},
-		"covfle":             {"heads\n* obs", "heads noise.cov\n* obs"},
-		"less_than_heads":    {"1   heads", "1 less_than_heads"},
-		"regul_1":            {"1   heads", "1 regul_1"},
-		"pestmode":           {"estimation", "prediction"},
-		"dercom":             {"0.0 1\n", "0.0 2\n"},
+		"parcov":                {"* model command", "++parcov(prior.unc)\n* model command"},
+		"ies_par_en":            {"* model command", "++ies_par_en(prior.jcb)\n* model command"},
+		"tie_by_group":          {"* model command", "++tie_by_group(True)\n* model command"},
+		"ies_enforce_bounds":    {"* model command", "++ies_enforce_bounds(false)\n* model command"},
+		"prior information":     {"* model command", "* prior information\np 1 * log(k)\n& = 1 2.0 g\n* model command"},
+		"file parameters":       {"* model command", "* file parameters\nx\n* model command"},
+		"covfle":                {"heads\n* obs", "heads noise.cov\n* obs"},
+		"less_than_heads":       {"1   heads", "1 less_than_heads"},
+		"regul_1":               {"1   heads", "1 regul_1"},
+		"unlisted observations": {"o4 14  1   heads\n", ""},
+		"pestmode":              {"estimation", "prediction"},
+		"dercom":                {"0.0 1\n", "0.0 2\n"},
 	} {
 		_, err := readEdited(t, classic, Options{}, edit[:]...)
 		if refusal, ok := errors.AsType[*UnsupportedError](err); !ok || !slices.Equal(refusal.Names, []string{name}) {

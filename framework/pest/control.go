@@ -145,7 +145,7 @@ func newRow(at place, columns, cells []string) row {
 // external reads the file that a line such as "heads.dat sep w missing_values none" names.
 func (c *control) external(t table, l line) (rows []row, err error) {
 	given := words(l.text)
-	path, separator, missing := within(c.folder, given[0]), ",", ""
+	path, separator, missing := within(c.folder, given[0]), "", ""
 	for pair := range slices.Chunk(strings.Fields(strings.ReplaceAll(strings.Join(given[1:], " "), "=", " ")), 2) {
 		switch {
 		case len(pair) == 2 && key(pair[0]) == "sep" && len(pair[1]) == 1:
@@ -161,6 +161,9 @@ func (c *control) external(t table, l line) (rows []row, err error) {
 		return nil, l.errorf("%w", err)
 	}
 	c.externals = append(c.externals, path)
+	if separator == "" {
+		separator = separatorOf(text)
+	}
 	var columns []string
 	err = eachRecord(path, text, separator, func(at place, cells []string) (err error) {
 		switch {
@@ -182,6 +185,17 @@ func (c *control) external(t table, l line) (rows []row, err error) {
 	return rows, err
 }
 
+// separatorOf is a comma, unless a spreadsheet has clearly chosen another.
+func separatorOf(text string) string {
+	header, _, _ := strings.Cut(strings.TrimSpace(text), "\n")
+	for _, separator := range []string{",", ";", "\t"} {
+		if strings.Contains(header, separator) {
+			return separator
+		}
+	}
+	return ","
+}
+
 // header gives the formal names of an external file's columns.
 func (t table) header(at place, cells []string) (columns []string, err error) {
 	for _, cell := range cells {
@@ -198,7 +212,7 @@ func (t table) header(at place, cells []string) (columns []string, err error) {
 	}
 	for _, name := range t.required {
 		if !slices.Contains(columns, name) {
-			const hint = `for a separator other than a comma, write "sep ;" or "sep w" after the file's name`
+			const hint = `for a file separated by blanks, write "sep w" after its name`
 			return nil, at.errorf("the header lacks the column %s; %s", name, hint)
 		}
 	}
@@ -219,7 +233,7 @@ func eachRecord(path, text, separator string, take func(at place, cells []string
 	}
 	reader := csv.NewReader(strings.NewReader(text))
 	reader.Comma, reader.Comment, reader.FieldsPerRecord = rune(separator[0]), '#', -1
-	reader.TrimLeadingSpace = true
+	reader.TrimLeadingSpace = separator != "\t" // which would swallow empty cells
 	for {
 		cells, err := reader.Read()
 		if errors.Is(err, io.EOF) {

@@ -144,11 +144,13 @@ type Reader struct {
 	files        []File
 	instructions []instructions
 	places       order
+	unlisted     []instruction // that read something which is not among the names
 }
 
 // NewReader reads instruction files. If names is nil, the values are all that the files name, in their order.
 func NewReader(files []File, names []string) (r *Reader, err error) {
 	r = &Reader{Names: slices.Clone(names), files: files}
+	var reading []instruction
 	seen := map[string]place{}
 	for _, file := range files {
 		text, err := readText(file.Pest)
@@ -166,6 +168,7 @@ func NewReader(files []File, names []string) (r *Reader, err error) {
 			} else if first, twice := seen[key(in.text)]; twice {
 				return nil, in.errorf("%s is also read at %s, line %d", in.text, first.path, first.line)
 			}
+			reading = append(reading, in)
 			if seen[key(in.text)] = in.place; names == nil {
 				r.Names = append(r.Names, in.text)
 			}
@@ -180,6 +183,10 @@ func NewReader(files []File, names []string) (r *Reader, err error) {
 		return nil, errors.New("the instruction files read no observation")
 	}
 	r.places, err = newOrder(r.Names)
+	r.unlisted = slices.DeleteFunc(reading, func(in instruction) bool {
+		_, listed := r.places[key(in.text)]
+		return listed
+	})
 	return r, err
 }
 

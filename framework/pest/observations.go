@@ -37,6 +37,8 @@ func (r *caseReader) readObservations() error {
 		o, err := r.observation(row)
 		if err != nil {
 			return err
+		} else if o.Name == "" {
+			return row.errorf("the observation has no name")
 		} else if seen[key(o.Name)] {
 			return row.errorf("the observation %s is listed twice", o.Name)
 		}
