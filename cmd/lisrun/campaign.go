@@ -43,13 +43,15 @@ With --status or --collect, the campaign's folder may stand in place of SCRIPT.`
 	}
 	f.work.register(command)
 	flags := command.Flags()
-	flags.StringArrayVar(&f.inputs.set, "set", nil, "give the campaign script's own lis.param(NAME) a value, as `NAME=VALUE`; may be repeated")
+	flags.StringArrayVar(&f.inputs.set, "set", nil,
+		"give the campaign script's own lis.param(NAME) a value, as `NAME=VALUE`; may be repeated")
 	flags.StringVar(&f.out, "out", "", "the campaign's folder `DIR` (default runs/SCRIPT)")
 	flags.BoolVar(&f.slurm, "slurm", false, "submit the missing cases as Slurm job arrays")
 	flags.BoolVar(&f.printOnly, "print", false, "with --slurm: print the batch scripts, and submit nothing")
 	flags.BoolVar(&f.wait, "wait", false, "with --slurm or --collect: wait until Slurm has run every task, then collect")
 	flags.BoolVar(&f.status, "status", false, "show how far each case has come, and run nothing")
-	flags.BoolVar(&f.collect, "collect", false, "write the table, plots and report from the cases as they are, and run nothing")
+	flags.BoolVar(&f.collect, "collect", false,
+		"write the table, plots and report from the cases as they are, and run nothing")
 	flags.IntVar(&f.split, "split", 1, "with --slurm: spread the chains of each case over `N` tasks")
 	f.resources.register(command)
 	return command
@@ -81,7 +83,8 @@ func (f *campaignFlags) run(command *cobra.Command, path string) (err error) {
 	name := strings.TrimSuffix(filepath.Base(path), ".lua")
 	if campaign.IsCampaign(path) {
 		if f.out = path; !f.status && !f.collect {
-			return usageError{fmt.Errorf("%s is a campaign's folder; give its script, with --out %[1]s, or use --status or --collect", path)}
+			const advice = "give its script, with --out %[1]s, or use --status or --collect"
+			return usageError{fmt.Errorf("%s is a campaign's folder; "+advice, path)}
 		}
 	} else if f.out == "" {
 		f.out = filepath.Join("runs", name)
@@ -107,7 +110,8 @@ func (f *campaignFlags) run(command *cobra.Command, path string) (err error) {
 		}
 		return folder.Collect(stdout)
 	}
-	if err := errors.Join(folder.Submit(plan.Slurm, settings, f.printOnly, stdout), folder.Close()); err != nil || f.printOnly {
+	err = errors.Join(folder.Submit(plan.Slurm, settings, f.printOnly, stdout), folder.Close())
+	if err != nil || f.printOnly {
 		return err
 	} else if f.wait {
 		return f.show(command, settings)
@@ -116,7 +120,9 @@ func (f *campaignFlags) run(command *cobra.Command, path string) (err error) {
 	return nil
 }
 
-func (f *campaignFlags) declare(command *cobra.Command, path string, settings experiment.Settings) (plan *script.Campaign, err error) {
+func (f *campaignFlags) declare(
+	command *cobra.Command, path string, settings experiment.Settings,
+) (plan *script.Campaign, err error) {
 	stdout := command.OutOrStdout()
 	if f.printOnly { // which leaves standard output to the batch script
 		stdout = command.ErrOrStderr()

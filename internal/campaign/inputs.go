@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"slices"
 
@@ -51,7 +52,8 @@ func (f *Folder) findChange(experiment string) error {
 			return err
 		}
 		if used, err := os.Stat(run.ScriptPath()); err != nil || !os.SameFile(used, declared) {
-			return fmt.Errorf("the cases in %s are runs of %s, not of %s: %w", f.Dir, run.ScriptPath(), experiment, runfolder.ErrChanged)
+			const text = "the cases in %s are runs of %s, not of %s: %w"
+			return fmt.Errorf(text, f.Dir, run.ScriptPath(), experiment, runfolder.ErrChanged)
 		}
 		if err := run.CheckInputs(hashes); err != nil {
 			return err
@@ -75,14 +77,20 @@ func (f *Folder) requireAgreement(outcomes []outcome) error {
 		if err != nil {
 			return err
 		}
-		for kind, sums := range map[string]map[string]string{"the input ": run.Inputs, "the plugin ": run.Plugins} {
+		programs := map[string]string{}
+		for _, program := range run.Programs {
+			maps.Copy(programs, program.Outside)
+		}
+		kinds := map[string]map[string]string{"the input ": run.Inputs, "the plugin ": run.Plugins, "the program ": programs}
+		for kind, sums := range kinds {
 			for name, sum := range sums {
 				switch earlier, seen := first[kind+name]; {
 				case sum == runfolder.Varies:
 				case !seen:
 					first[kind+name] = sighting{sum, o.number}
 				case earlier.sum != sum:
-					return fmt.Errorf("%s%s changed between cases %d and %d: %w", kind, name, earlier.number, o.number, runfolder.ErrChanged)
+					const text = "%s%s changed between cases %d and %d: %w"
+					return fmt.Errorf(text, kind, name, earlier.number, o.number, runfolder.ErrChanged)
 				}
 			}
 		}

@@ -58,7 +58,8 @@ func runCase(ctx context.Context, dir string, settings experiment.Settings) erro
 	}
 	if !isFinished(dir) {
 		var summary *record.Summary
-		if summary, err = runLogged(ctx, folder, settings, filepath.Join(dir, outputName)); err != nil && !errors.Is(err, experiment.ErrInterrupted) {
+		summary, err = runLogged(ctx, folder, settings, filepath.Join(dir, outputName))
+		if err != nil && !errors.Is(err, experiment.ErrInterrupted) {
 			err = errors.Join(err, saveFailure(folder, summary, err))
 		}
 	}
@@ -108,7 +109,9 @@ func openPatiently(dir string) (*runfolder.Run, error) {
 }
 
 // runLogged runs a folder's script, and appends to a log all that `lisrun run` would have printed.
-func runLogged(ctx context.Context, folder *runfolder.Run, settings experiment.Settings, logPath string) (*record.Summary, error) {
+func runLogged(
+	ctx context.Context, folder *runfolder.Run, settings experiment.Settings, logPath string,
+) (*record.Summary, error) {
 	log, err := openLog(logPath)
 	if err != nil {
 		return nil, err
