@@ -83,7 +83,13 @@ func (r *Run) estimate(ctx context.Context, o EstimateOptions) (e *Estimate, err
 	if e.Estimate, err = r.run.Estimate(ctx, o.Estimator, p.session.SeedOf(name)); err != nil {
 		return nil, err
 	}
-	e.summarise(name, o.Estimator)
+	sharpened, err := e.Sharpen(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if e.summarise(name, o.Estimator); sharpened {
+		e.Summary.Estimator = string(estimate.RaoBlackwell)
+	}
 	for _, q := range o.Quantities {
 		if err := e.addQuantity(ctx, q); err != nil {
 			return nil, fmt.Errorf("the quantity %q: %w", q.Name, err)

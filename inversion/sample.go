@@ -46,6 +46,7 @@ const (
 // sampling is a run's options, checked and with every default filled in.
 type sampling struct {
 	subspace   *Subspace
+	kept       *lis.Subspace // whose coordinates the draws keep
 	sampler    sampler
 	exact      bool
 	correction Correction
@@ -119,7 +120,7 @@ func (p *Posterior) space(ctx context.Context, s *sampling) (chain.Space, Identi
 		if sub, err = s.subspace.at(mode); err != nil {
 			return nil, nil, err
 		}
-		identity = Identity{identity, sub.Values, sub.Vectors}
+		s.kept, identity = sub, Identity{identity, sub.Values, sub.Vectors}
 		if !s.exact {
 			return sub.Reduced(p.Prior), identity, nil
 		} else if !s.sampler.comparator {
@@ -134,7 +135,7 @@ func (p *Posterior) space(ctx context.Context, s *sampling) (chain.Space, Identi
 	if err != nil {
 		return nil, nil, err
 	}
-	identity = Identity{identity, laplace.Values, laplace.Vectors}
+	s.kept, identity = cmp.Or(sub, lis.Local(laplace)), Identity{identity, laplace.Values, laplace.Vectors}
 	s.capped = len(laplace.Values) == maxRank && maxRank < len(laplace.Mode)
 	if s.sampler.laplace {
 		return lis.Gaussian(laplace, p.Prior), identity, nil
@@ -147,7 +148,7 @@ func (p *Posterior) space(ctx context.Context, s *sampling) (chain.Space, Identi
 }
 
 // Sample runs chains, and measures how far they are from the true posterior if they do not sample it.
-func (p *Posterior) Sample(ctx context.Context, o SampleOptions) (_ *Run, err error) {
+func (p *Posterior) Sample(ctx context.Context, o SampleOptions) (*Run, error) {
 	s, err := p.plan(o)
 	if err != nil {
 		return nil, err
@@ -156,9 +157,39 @@ func (p *Posterior) Sample(ctx context.Context, o SampleOptions) (_ *Run, err er
 	if err != nil {
 		return nil, err
 	}
-	session, name, settings := p.session, p.session.Name("run"), s.settings
+	session, name, settings := p.session, p.session.Name("run"), &s.settings
 	identity = Identity{identity, session.Seed, name, s.sampler.identity, settings.Chains, settings.Warmup,
 		settings.Draws, settings.MaxDraws, settings.Marginal, settings.KeepFields}
+	settings.Draws, settings.Seed = max(settings.Draws, session.Draws), session.SeedOf(name)
+	settings.Doubling = func(draws int, d chain.Diagnostics) {
+		ess := min(d.MinBulkESS, d.MinTailESS, d.MisfitESS, d.UnknownESS)
+		state := fmt.Sprintf("%s has not converged yet (R-hat %.3f, %.0f effective draws)", name, d.MaxRHat, ess)
+		session.note("%s; going on to %d draws in each chain, of at most %d", state, draws, settings.MaxDraws)
+	}
+	r, err := p.runIn(ctx, name, space, s, identity)
+	if r == nil {
+		return nil, err
+	}
+	if err == nil {
+		err = r.lookForOtherModes(ctx, s.kept)
+	}
+	return r.recorded(err)
+}
+
+// recorded records a run, which was stopped if there is an error.
+func (r *Run) recorded(err error) (*Run, error) {
+	r.Finished = err == nil
+	if err = cmp.Or(err, r.Posterior.session.record(r)); err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+// runIn runs or loads chains. It returns those that were stopped together with the error.
+func (p *Posterior) runIn(
+	ctx context.Context, name string, space chain.Space, s sampling, identity Identity,
+) (_ *Run, err error) {
+	session, settings := p.session, s.settings
 	stage, err := session.open(ctx, "run", identity, session.Parts > 0)
 	if err != nil {
 		return nil, err
@@ -167,8 +198,7 @@ func (p *Posterior) Sample(ctx context.Context, o SampleOptions) (_ *Run, err er
 	if err := p.recheckChains(ctx, identity, stage, space, settings.Chains); err != nil {
 		return nil, err
 	}
-	settings.Draws = max(settings.Draws, session.Draws)
-	settings.Seed, settings.Checkpoints = session.SeedOf(name), stage
+	settings.Checkpoints = stage
 	if session.Parts > 0 {
 		settings.Only = func(index int) bool { return index%session.Parts == session.Part }
 	}
@@ -184,6 +214,9 @@ func (p *Posterior) Sample(ctx context.Context, o SampleOptions) (_ *Run, err er
 	if err == nil && session.Parts > 0 {
 		return nil, ErrPartDone
 	}
+	if len(chains) == 0 {
+		return nil, err
+	}
 	r := &Run{Posterior: p, run: estimate.Run{Posterior: p.core, Chains: chains}}
 	if reduced, ok := space.(*lis.Reduced); ok && settings.Marginal == 0 {
 		r.run.Reduced = reduced
@@ -192,13 +225,7 @@ func (p *Posterior) Sample(ctx context.Context, o SampleOptions) (_ *Run, err er
 	if err == nil && r.run.Reduced != nil {
 		err = r.assess(ctx, stage)
 	}
-	if r.Finished = err == nil; len(chains) > 0 {
-		err = cmp.Or(err, session.record(r))
-	}
-	if err != nil {
-		return nil, err
-	}
-	return r, nil
+	return r, err
 }
 
 // runChains shows the progress of chains, and reports whether any draw had still to be made.
@@ -214,11 +241,6 @@ func (p *Posterior) runChains(
 			warming.finish()
 			drawing.set(done, total, "")
 		}
-	}
-	settings.Doubling = func(draws int, d chain.Diagnostics) {
-		ess := min(d.MinBulkESS, d.MinTailESS, d.MisfitESS, d.UnknownESS)
-		state := fmt.Sprintf("%s has not converged yet (R-hat %.3f, %.0f effective draws)", name, d.MaxRHat, ess)
-		p.session.note("%s; going on to %d draws in each chain, of at most %d", state, draws, settings.MaxDraws)
 	}
 	chains, err = chain.Run(ctx, p.core, space, sampler.Sampler, settings)
 	warming.finish()

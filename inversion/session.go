@@ -85,7 +85,7 @@ type Dispatcher interface {
 // Finished takes the outcome of the model's run at point number i of a batch.
 type Finished = func(i int, outputs []float64, err error) error
 
-// Result is a [*Posterior], [*Mode], [*Subspace], [*Run] or [*Estimate].
+// Result is a [*Posterior], [*Mode], [*Subspace], [*Run], [*Estimate] or [*Answer].
 type Result interface {
 	// Findings is the verdict on this result alone.
 	Findings() []verdict.Finding

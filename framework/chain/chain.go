@@ -22,6 +22,8 @@ type Chain struct {
 	Divergent        []int   // the draws whose trajectories diverged
 	Fields           *Fields // whole draws of x; nil for a chain that stays in the subspace
 
+	Stein *Moments // from [SteinTarget]; nil unless they were asked for
+
 	Adapter  []byte // as of the latest checkpoint
 	Marginal *Marginal
 

@@ -28,7 +28,7 @@ func (r *runner) newDrawer(worker *posterior.Worker) *drawer {
 }
 
 // start skips the warm-up, whose steps only count towards the numbers of the random streams.
-func (d *drawer) start(Seed) (*Chain, error) {
+func (d *drawer) start(int, Seed) (*Chain, error) {
 	space := d.run.space
 	c := &Chain{Steps: d.run.settings.Warmup, Rank: space.Rank(), Space: signature(space), Independent: true}
 	c.Tuning.StepSize = d.run.sampler.Describe().StepSize // which the files of draws report

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"strconv"
 	"sync"
 	"time"
@@ -21,6 +22,13 @@ type Settings struct {
 	Draws  int // kept in each chain
 	// MaxDraws, if above Draws, lets the draws double until the chains have converged or would pass it.
 	MaxDraws int
+	// Growth, if above 1, is the factor by which they grow instead, and Enough, if not nil, says when they may stop.
+	Growth float64
+	Enough func(draws int, sofar Diagnostics) bool
+	// Starts, if not nil, are subspace coordinates around which the chains start in turn, in place of the space's anchor.
+	Starts [][]float64
+	// Stein makes exact chains with a gradient keep the moments of a [SteinTarget] too.
+	Stein bool
 	// Marginal, if positive, corrects a subspace chain by a pseudo-marginal step over that many complement draws.
 	Marginal int
 	// KeepFields limits the whole draws of x that a chain keeps; by default, to about 32 MB.
@@ -54,6 +62,20 @@ func (s *Settings) discarded() int {
 		return s.Warmup + s.Warmup/settlingDivisor + leastSettling
 	}
 	return s.Warmup
+}
+
+func (s *Settings) longer(draws int) int {
+	if s.Growth > 1 {
+		return int(math.Ceil(s.Growth * float64(draws)))
+	}
+	return 2 * draws
+}
+
+func (s *Settings) enough(draws int, d Diagnostics) bool {
+	if s.Enough != nil {
+		return s.Enough(draws, d)
+	}
+	return d.Converged()
 }
 
 // A worker gives up its chain this often, so that all chains advance together and no core idles at the end.
@@ -91,23 +113,23 @@ func Run(
 		return nil, err
 	}
 	err := r.advance(ctx, 0)
-	for draws := settings.Draws; err == nil; draws *= 2 {
+	for draws := settings.Draws; err == nil; draws = settings.longer(draws) {
 		if longest := r.chains().longest(); longest > draws {
-			if 2*draws <= settings.MaxDraws {
+			if settings.longer(draws) <= settings.MaxDraws {
 				continue // an earlier process found this many too few
 			}
 			draws = longest
 		}
 		err = r.advance(ctx, draws)
-		if err != nil || 2*draws > settings.MaxDraws || settings.Only != nil {
+		if err != nil || settings.longer(draws) > settings.MaxDraws || settings.Only != nil {
 			break
 		}
 		var d Diagnostics
-		if d, err = r.chains().DiagnoseContext(ctx); err != nil || d.Converged() {
+		if d, err = r.chains().DiagnoseContext(ctx); err != nil || settings.enough(draws, d) {
 			break
 		}
 		if settings.Doubling != nil {
-			settings.Doubling(2*draws, d)
+			settings.Doubling(settings.longer(draws), d)
 		}
 	}
 	// The rejections of a model that has broken down are not part of the chain: keep the older checkpoints.
@@ -165,6 +187,8 @@ func (r *runner) check() error {
 	switch {
 	case s.Chains < 1 || s.Draws < 1 || s.Warmup < 0:
 		return fmt.Errorf("cannot run %d chains of %d draws after %d steps of warm-up", s.Chains, s.Draws, s.Warmup)
+	case !allOfLength(s.Starts, len(r.space.Precisions())):
+		return errors.New("a start has not as many coordinates as the subspace")
 	case s.Marginal < 0 || s.KeepFields < 0:
 		return errors.New("the numbers of complement draws and of kept draws cannot be negative")
 	case s.Marginal > 0 && !reduced:
@@ -276,7 +300,7 @@ func (r *runner) claim(goal int) (last *slot) {
 
 // source makes the draws of any chain of a run, on one worker.
 type source interface {
-	start(Seed) (*Chain, error)
+	start(index int, seed Seed) (*Chain, error)
 	// step makes one whole step, or leaves the chain as it was.
 	step(*Chain, Seed) error
 }
@@ -291,7 +315,7 @@ func (r *runner) newSource(worker *posterior.Worker) (source, error) {
 // fill advances the slot's chain towards the goal, for one slice of time.
 func (s *slot) fill(from source, goal int, began time.Time) (err error) {
 	if s.chain == nil {
-		if s.chain, err = from.start(s.seed); err != nil {
+		if s.chain, err = from.start(s.index, s.seed); err != nil {
 			return err
 		}
 	}

@@ -76,3 +76,20 @@ func Start(space Space, target framework.Target, gradient bool, rng *rand.Rand) 
 	}
 	return fallback, nil
 }
+
+// around is the space as the chain of the given number sees it at its start.
+func (s *Settings) around(space Space, index int) Space {
+	if len(s.Starts) == 0 {
+		return space
+	}
+	anchor := make([]float64, len(space.Anchor()))
+	copy(anchor, s.Starts[index%len(s.Starts)])
+	return anchored{space, anchor}
+}
+
+type anchored struct {
+	Space
+	anchor []float64
+}
+
+func (a anchored) Anchor() []float64 { return a.anchor }

@@ -18,6 +18,8 @@ type walker struct {
 	rng    *rand.Rand
 	x      []float64
 
+	mean, variance []float64 // for Stein's identity
+
 	complete func(x, theta []float64, rng *rand.Rand)
 	proposal framework.State
 	marginal Marginal
@@ -36,15 +38,16 @@ func (r *runner) newWalker(worker *posterior.Worker) (*walker, error) {
 	return w, nil
 }
 
-func (w *walker) start(seed Seed) (*Chain, error) {
+func (w *walker) start(index int, seed Seed) (*Chain, error) {
 	r := w.run
 	description := r.sampler.Describe()
-	state, err := Start(r.space, w.target, description.Gradient, seed.For("start").Stream(0))
+	space := r.settings.around(r.space, index)
+	state, err := Start(space, w.target, description.Gradient, seed.For("start").Stream(0))
 	if err != nil {
 		return nil, err
 	}
 	c := &Chain{Rank: r.space.Rank(), Space: signature(r.space), State: state}
-	c.Tuning = FirstTuning(r.space, description.StepSize)
+	c.Tuning = FirstTuning(space, description.StepSize)
 	c.adapter = r.sampler.NewAdapter(r.settings.Warmup)
 	c.Warmup.Cost = w.worker.TakeCost()
 	if _, whole := w.target.(Locator); whole || r.settings.Marginal > 0 {
@@ -95,6 +98,7 @@ func (w *walker) keep(c *Chain, transition framework.Transition) error {
 	switch {
 	case whole:
 		locator.Locate(c.keep(c.State.Misfit, transition), w.x, c.State.Position)
+		w.addStein(c)
 	case c.Marginal != nil:
 		copy(c.keep(c.Marginal.Misfit, transition), c.State.Position)
 		copy(w.x, c.Marginal.X)

@@ -69,6 +69,7 @@ func (f *Full) whiten(z, position []float64) {
 
 type fullTarget struct {
 	*Full
+	complementVariance      []float64 // made when first needed
 	worker                  *posterior.Worker
 	x, gradient, weights, z []float64
 }

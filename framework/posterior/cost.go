@@ -51,3 +51,11 @@ func (c *Cost) countFailure(err error) {
 	}
 	c.Fault = cmp.Or(c.Fault, failure.Message)
 }
+
+// Calls counts the calls of the model in a cost. Products with a Jacobian of finite differences make none.
+func (p *Posterior) Calls(c Cost) int {
+	if p.can.GaussNewton || p.can.Adjoint && p.HasGaussNewton() {
+		return c.Evaluations + c.Products
+	}
+	return c.Evaluations
+}

@@ -23,6 +23,9 @@ type Mode struct {
 	Cost       Cost
 }
 
+// ErrNoDerivative ends a search that cannot tell which way to go.
+var ErrNoDerivative = errors.New("the model's derivatives fail at a point where it has a value")
+
 // convergedDecrement is ½d² for a point d = 0.045 posterior sds from the mode.
 const convergedDecrement = 1e-3
 
@@ -85,6 +88,18 @@ func (p *Posterior) FindMode(ctx context.Context, mode *Mode, iterations int, st
 	})
 }
 
+// StartAt is a search that has yet to leave z.
+func StartAt(z []float64) *Mode { return &Mode{Z: z, Radius: firstRadius, Decrement: math.MaxFloat64} }
+
+// Descend carries a search on until it stops or is done. Its cost stays with the worker.
+func (w *Worker) Descend(mode *Mode, done func() bool) (err error) {
+	target, hessian := w.Whitened(), w.NewHessian()
+	for err == nil && !mode.Stopped && !done() {
+		err = mode.iterate(target, hessian)
+	}
+	return err
+}
+
 // start takes the prior mean or, if the model fails there, the first prior draw at which it does not.
 func (m *Mode) start(target framework.Target) error {
 	const tries = 20
@@ -118,7 +133,7 @@ func (m *Mode) iterate(target framework.Target, hessian *Hessian) error {
 		model, err = newQuadratic(hessian.At(m.Z), gradient)
 	}
 	if framework.IsFailure(err) {
-		return fmt.Errorf("the model's derivatives fail at a point where it has a value: %s", err.Error())
+		return fmt.Errorf("%w: %s", ErrNoDerivative, err.Error())
 	} else if err != nil {
 		return err
 	}

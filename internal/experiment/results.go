@@ -2,6 +2,7 @@ package experiment
 
 import (
 	"errors"
+	"fmt"
 	"path/filepath"
 
 	"github.com/lisrun/lisrun/internal/formats"
@@ -41,6 +42,9 @@ func (s *Session) Record(result inversion.Result) error {
 			run.quantities = append(run.quantities, r.Quantities...)
 		}
 		err = s.writeEstimate(r)
+	case *inversion.Answer:
+		s.Summary.Solves = append(s.Summary.Solves, r.Facts)
+		err = s.writeModes(r)
 	}
 	return errors.Join(err, s.gallery.Show(result))
 }
@@ -56,6 +60,14 @@ func (s *Session) recorded(run *inversion.Run) *recordedRun {
 
 // SaveFields asks for so many whole draws of each chain to be written with the run's draws.
 func (s *Session) SaveFields(run *inversion.Run, count int) { s.recorded(run).saveFields = count }
+
+func (s *Session) writeModes(a *inversion.Answer) error {
+	columns := placeColumns(a.Posterior)
+	for k, mode := range a.Modes {
+		columns = append(columns, numbers(fmt.Sprintf("mode_%d", k+1), mode.X))
+	}
+	return s.writeCSV(a.Facts.Name, "modes.csv", columns)
+}
 
 func (s *Session) writeSubspace(sub *inversion.Subspace) error {
 	name := sub.Summary.Name

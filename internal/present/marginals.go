@@ -7,7 +7,6 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/internal/present/figure"
 	"github.com/lisrun/lisrun/inversion"
 )
@@ -70,7 +69,7 @@ func onPriorScale(p *inversion.Posterior, values [][]float64) figure.Figure {
 	for i := range values {
 		sorted := slices.Sorted(slices.Values(values[i]))
 		score := func(z float64) float64 {
-			return priorScore(p.Prior, i, stat.Quantile(distuv.UnitNormal.CDF(z), stat.Empirical, sorted, nil))
+			return inversion.PriorScore(p.Prior, i, stat.Quantile(distuv.UnitNormal.CDF(z), stat.Empirical, sorted, nil))
 		}
 		after.Values[i], after.SD[i] = score(0), (score(1)-score(-1))/2
 	}
@@ -95,7 +94,9 @@ func histogram(p *inversion.Posterior, unknown int, values []float64) figure.Pan
 			bars.Y[min(marginalBins-1, int((v-low)/width))] += 1 / (width * float64(len(values)))
 		}
 	}
-	below := func(value float64) float64 { return distuv.UnitNormal.CDF(priorScore(p.Prior, unknown, value)) }
+	below := func(value float64) float64 {
+		return distuv.UnitNormal.CDF(inversion.PriorScore(p.Prior, unknown, value))
+	}
 	for bin := range marginalBins {
 		from := low + float64(bin)*width
 		bars.X = append(bars.X, from+width/2)
@@ -104,19 +105,4 @@ func histogram(p *inversion.Posterior, unknown int, values []float64) figure.Pan
 	line.X = bars.X
 	panel.Series = []figure.Series{bars, line}
 	return panel
-}
-
-// priorScore is where a value of an unknown, in the user's variables, lies in its Gaussian prior, in sds from the mean.
-func priorScore(prior framework.Prior, unknown int, value float64) float64 {
-	mean, sd := prior.Mean()[unknown], math.Sqrt(prior.Variance()[unknown])
-	transformed, ok := prior.(framework.TransformedPrior)
-	if !ok {
-		return (value - mean) / sd
-	}
-	z := 0.0
-	for step := 8.0; step > 1e-12; step /= 2 { // bisection: every transform increases
-		at, _ := transformed.Transform(unknown, mean+sd*z)
-		z += math.Copysign(step, value-at)
-	}
-	return z
 }

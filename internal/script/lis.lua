@@ -370,7 +370,18 @@ function Posterior:misfit(x) end
 ---@return lis.Vector
 function Posterior:gauss_newton(x, v) end
 
+---@class (exact) lis.SolveOptions
+---@field quantities? table<string, lis.Quantity>
+---@field start? lis.Numbers|table<string, number> A point to search from, beside those that solve chooses.
+---@field evidence? boolean
+
+---Chooses a method, runs it and checks it.
+---@param options? lis.SolveOptions
+---@return lis.Answer
+function Posterior:solve(options) end
+
 ---@class (exact) lis.MapOptions
+---@field start? lis.Numbers|table<string, number> Default the centre of the prior.
 ---@field iterations? integer At most. Default 500.
 
 ---Finds the mode.
@@ -528,6 +539,27 @@ local Estimate = {}
 ---@return lis.Vector product
 ---@return lis.Vector mcse
 function Estimate:covariance(v) end
+
+---@class lis.WeightedMode
+---@field x lis.Vector Its highest known point.
+---@field weight number Its share of the posterior.
+---@field weight_error number
+
+---@class lis.Answer: lis.Estimate
+---@field exact boolean It is of the true posterior.
+---@field trusted boolean There is no warning about it.
+---@field method string What was done, and what it cost.
+---@field calls integer Evaluations and products of the model, in all.
+---@field modes lis.WeightedMode[] By falling weight.
+---@field log_evidence? number With `evidence = true`.
+---@field log_evidence_error? number
+local Answer = {}
+
+---The posterior covariance times v.
+---@param v lis.Numbers
+---@return lis.Vector product
+---@return lis.Vector mcse
+function Answer:covariance(v) end
 
 ---@class lis.Quantity
 

@@ -20,7 +20,7 @@ func posteriorMembers() map[string]member {
 		"Posterior.dim":          number(func(p *inversion.Posterior) int { return p.Description.Dim }),
 		"Posterior:misfit":       {args: 1, run: method(misfit)},
 		"Posterior:gauss_newton": {args: 2, run: method(gaussNewton)},
-		"Posterior:map":          {args: 1, options: []string{"iterations"}, stage: true, run: method(findMode)},
+		"Posterior:map":          {args: 1, options: []string{"iterations", "start"}, stage: true, run: method(findMode)},
 
 		"Mode.x":           constant(func(c *call, m mode) lua.LValue { return c.unknowns(m.Posterior, m.X) }),
 		"Mode.misfit":      number(func(m mode) float64 { return float64(m.Summary.Misfit) }),
@@ -70,7 +70,11 @@ func newPosterior(c *call) lua.LValue {
 }
 
 func findMode(c *call, p *inversion.Posterior) lua.LValue {
-	mode, err := p.Mode(c.ctx, inversion.ModeOptions{Iterations: c.options().get("iterations").optionalCount(1)})
+	o := c.options()
+	mode, err := p.Mode(c.ctx, inversion.ModeOptions{
+		Iterations: o.get("iterations").optionalCount(1),
+		Start:      start(o.get("start"), p),
+	})
 	c.check(err)
 	return c.object("Mode", mode)
 }

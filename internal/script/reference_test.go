@@ -53,7 +53,7 @@ func TestAnnotationsMatchTheModule(t *testing.T) {
 	for _, match := range regexp.MustCompile(`(?m)^---@class (\(exact\) )?lis\.(\w+)(?:: lis\.(\w+))?\n((?:---@.*\n)*)`).FindAllStringSubmatch(text, -1) {
 		isOptions, class, parent, body := match[1] != "", match[2], match[3], match[4]
 		classes[class] = append(submatches(`@field (\w+)`, body), classes[parent]...)
-		if !isOptions && !slices.Contains([]string{"State", "Outputs", "Result", "Approximation"}, class) { // those are plain tables
+		if !isOptions && !slices.Contains([]string{"State", "Outputs", "Result", "Approximation", "WeightedMode"}, class) { // those are plain tables
 			for _, name := range classes[class] {
 				annotated = append(annotated, class+"."+name)
 			}
@@ -87,11 +87,14 @@ func TestReferenceMatchesTheModule(t *testing.T) {
 	}
 	text := page("lua.md")
 	classes := map[string]string{"lis": "lis", "v": "Vector", "model": "Model", "prior": "Prior", "post": "Posterior", "mode": "Mode",
-		"sub": "Subspace", "run": "Run", "est": "Estimate", "target": "Target", "tuning": "Tuning", "rng": "Random"}
+		"sub": "Subspace", "run": "Run", "est": "Estimate", "ans": "Answer", "target": "Target", "tuning": "Tuning", "rng": "Random"}
 	var described []string
 	for _, match := range regexp.MustCompile("`(\\w+)([.:][\\w.]+)").FindAllStringSubmatch(text, -1) {
 		if class := classes[match[1]]; class != "" {
 			described = append(described, class+match[2])
+			if class == "Estimate" { // an answer has all that an estimate has
+				described = append(described, "Answer"+match[2])
+			}
 		}
 	}
 	members := api()

@@ -32,10 +32,13 @@ type Stage struct {
 // Mode is a posterior mode.
 type Mode struct {
 	Stage
-	Misfit     Number `json:"misfit"`
-	PriorTerm  Number `json:"prior_term"` // ½‖z‖²
-	Iterations int    `json:"iterations"`
-	Converged  bool   `json:"converged"`
+	Misfit     Number  `json:"misfit"`
+	PriorTerm  Number  `json:"prior_term"` // ½‖z‖²
+	Iterations int     `json:"iterations"`
+	Converged  bool    `json:"converged"`
+	Flat       bool    `json:"flat,omitempty"`                   // finite differences saw no slope, though the misfit is lower elsewhere
+	NeededStep float64 `json:"needed_difference_step,omitempty"` // if the user's is too small for the model's noise
+	Response
 }
 
 // Subspace is a likelihood-informed subspace.
@@ -77,9 +80,18 @@ type Run struct {
 	CPUSeconds    float64        `json:"cpu_seconds"`
 	WarmupCost    posterior.Cost `json:"warmup_cost"`
 	WarmupSeconds float64        `json:"warmup_seconds"`
+	Search
 	Approximation *Approximation `json:"approximation,omitempty"`
 	Confined      bool           `json:"confined"`         // the chains move only in a subspace, and it leaves directions out
 	Capped        bool           `json:"capped,omitempty"` // the directions at the mode reached their limit
+}
+
+// Search is how a run was checked for modes that it misses.
+type Search struct {
+	Starts       int     `json:"starts,omitempty"`        // of searches for them
+	MissedWeight float64 `json:"missed_weight,omitempty"` // of those that the searches found, by Laplace's estimate
+	Tempered     bool    `json:"tempered,omitempty"`      // particles from the prior have mapped the posterior
+	Solved       bool    `json:"solved,omitempty"`        // the run is part of a solve
 }
 
 // Approximation says how far an approximate run is from the true posterior.

@@ -94,10 +94,22 @@ func (p Posterior) Findings() []Finding {
 // Findings judges the search for the mode.
 func (m Mode) Findings() []Finding {
 	f := findings{about: m.Name}
-	if !m.Converged {
+	const harmless = "Chains can still be right: they only start from it."
+	switch {
+	case m.NeededStep > 0:
+		f.warn("The model's outputs are too rounded or noisy for the given difference_step, so the mode may be far off.")
+		f.advise("Leave difference_step out, or raise it to %g. %s", m.NeededStep, harmless)
+	case m.Flat:
+		f.warn("The search for the mode never moved: the model is flat at the start, or its outputs have too few digits.")
+		f.advise("Give it a start, more digits, or a larger difference_step; or use post:solve, which needs no slope.")
+	case !m.Converged && m.DifferenceStep > 0:
+		f.warn("The search for the mode has not converged: the model's noise hides the slope near it.")
+		f.advise("Have the model give more digits, or solve more accurately. %s", harmless)
+	case !m.Converged:
 		f.warn("The search for the mode has not converged after %d iterations.", m.Iterations)
-		f.advise("Test the model's derivatives with `lisrun check`. Chains can still be right: they only start from it.")
+		f.advise("Test the model's derivatives with `lisrun check`. %s", harmless)
 	}
+	m.judge(&f)
 	f.faults(m.Cost)
 	return f.list
 }

@@ -14,6 +14,9 @@ const (
 	rareFailures    = 1000 // evaluations: the odd wild proposal shows no wall
 )
 
+// Chains that are merely short seldom reach this R-hat.
+const apartRHat = 1.1
+
 // Findings judges the chains, and what they sampled.
 func (r Run) Findings() []Finding {
 	f := findings{about: r.Name}
@@ -29,8 +32,15 @@ func (r Run) Findings() []Finding {
 	if a := r.Approximation; a != nil {
 		r.judgeApproximation(&f)
 		cost.Add(a.Cost)
-	} else if r.Exact && r.Complete && !r.MayMissRegions() {
-		f.good("The chains sample the true posterior; no approximation was made.")
+	} else if r.Exact && r.Trouble() == "" && !r.MayMissRegions() {
+		f.good("The chains sample the true posterior; no approximation was made. %s", r.otherModes())
+	}
+	if r.Approximation != nil && r.MissedWeight == 0 {
+		f.note("%s", r.otherModes())
+	}
+	if r.MissedWeight > 0 {
+		f.warn("The chains miss another mode, which holds about %.2g%% of the posterior.", 100*r.MissedWeight)
+		f.advise("Do not use these estimates. %s", r.remedy("Narrow the prior to one mode, or solve for each apart."))
 	}
 	if r.MayMissRegions() {
 		f.warn("The chains stay in the subspace, and the model often has no value. " +
@@ -41,6 +51,42 @@ func (r Run) Findings() []Finding {
 	return f.list
 }
 
+// Trouble says briefly why the chains cannot be trusted to sample their target, or is empty.
+func (r Run) Trouble() string {
+	switch {
+	case r.MissedWeight > 0:
+		return "they missed a mode"
+	case Diverging(r.Divergences, r.Chains*r.Draws):
+		return "their trajectories diverged"
+	case !r.Converged:
+		return "they did not converge"
+	}
+	return ""
+}
+
+// Diverging reports whether divergences are frequent enough to matter.
+func Diverging(divergences, trajectories int) bool { return rareDivergences*divergences > trajectories }
+
+func (r Run) otherModes() string {
+	switch {
+	case r.Tempered:
+		return "Other modes were looked for by tempering from the prior."
+	case r.Starts > 0:
+		return fmt.Sprintf("A search from %d other starts found no mode that they miss.", r.Starts)
+	case r.Solved:
+		return "Other modes were not looked for: a search by finite differences costs too much."
+	}
+	return "Other modes were not looked for; post:solve does that."
+}
+
+// remedy sends the user to post:solve, unless that is where the run comes from.
+func (r Run) remedy(afterSolve string) string {
+	if r.Solved {
+		return afterSolve
+	}
+	return "Use post:solve, which handles several modes, funnels and narrowing ridges."
+}
+
 // MayMissRegions reports whether the model's failures may have kept chains in a subspace from part of the posterior.
 func (r Run) MayMissRegions() bool {
 	return r.Confined && rareFailures*(r.Cost.Rejected+r.Cost.Faults()) > r.Cost.Evaluations
@@ -49,9 +95,10 @@ func (r Run) MayMissRegions() bool {
 func (r Run) judgeDivergences(f *findings) {
 	const text = "%d of %d trajectories diverged and were rejected."
 	switch total := r.Chains * r.Draws; {
-	case rareDivergences*r.Divergences > total:
+	case Diverging(r.Divergences, total):
 		f.warn(text, r.Divergences, total)
-		f.advise("The chains may be missing a narrow part of the posterior; sample with acceptance = 0.95.")
+		f.advise("The chains may be missing a narrow part of the posterior. %s",
+			r.remedy("Test the model's derivatives with `lisrun check`."))
 	case r.Divergences > 0:
 		f.note(text, r.Divergences, total)
 	}
@@ -88,7 +135,10 @@ func (r Run) judgeMixing(f *findings) {
 	case rHat >= chain.MaxRHat || coordinates <= chain.MinESS:
 		f.warn("The chains have not converged: R-hat is %.3f (it should be under %g) and the effective draws are %.0f "+
 			"(they should be over %d).", rHat, chain.MaxRHat, coordinates, chain.MinESS)
-		f.advise(extend, 4*r.Draws)
+		if f.advise(extend, 4*r.Draws); rHat >= apartRHat {
+			f.advise("Do not trust the estimates. The chains stay apart, as in separate modes or in a funnel around a mode "+
+				"without mass, and more draws seldom mend that. %s", r.remedy("Look at the traces, and at the prior."))
+		}
 	case unknowns <= chain.MinOtherESS:
 		f.warn("The chains have not converged: outside the subspace they mix slowly, and one unknown has only %.0f "+
 			"effective draws (it should have over %d).", unknowns, chain.MinOtherESS)

@@ -42,6 +42,7 @@ type Summary struct {
 	Subspaces  []verdict.Subspace  `json:"subspaces"`
 	Runs       []verdict.Run       `json:"runs"`
 	Estimates  []verdict.Estimate  `json:"estimates"`
+	Solves     []verdict.Solve     `json:"solves"`
 	Values     []Value             `json:"values"` // from lis.record
 	Restarts   int                 `json:"plugin_restarts"`
 	Findings   []verdict.Finding   `json:"findings"`
@@ -64,6 +65,7 @@ func New() *Summary {
 		Subspaces:  []verdict.Subspace{},
 		Runs:       []verdict.Run{},
 		Estimates:  []verdict.Estimate{},
+		Solves:     []verdict.Solve{},
 		Values:     []Value{},
 		Findings:   []verdict.Finding{},
 	}
