@@ -37,8 +37,9 @@ type luaKernel struct {
 }
 
 func kernelMembers() map[string]member {
+	samplerOptions := []string{"name", "step", "gradient", "step_size", "acceptance", "warmup", "draws"}
 	return map[string]member{
-		"lis.sampler": {args: 1, options: []string{"name", "step", "gradient", "step_size", "acceptance", "warmup", "draws"}, run: newLuaSampler},
+		"lis.sampler": {args: 1, options: samplerOptions, run: newLuaSampler},
 
 		"Target.dim":      number(func(k *luaKernel) int { return k.target.Dim() }),
 		"Target:evaluate": {args: 1, run: method(evaluate)},
@@ -116,11 +117,12 @@ func evaluate(c *call, k *luaKernel) lua.LValue {
 	return k.stateTable(&state)
 }
 
-func (k *luaKernel) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (transition framework.Transition, err error) {
-	k.tuning, k.rng, k.known = tuning, rng, []framework.State{*state}
+func (k *luaKernel) Step(state *framework.State, tuning *framework.Tuning, r *rand.Rand) (framework.Transition, error) {
+	k.tuning, k.rng, k.known = tuning, r, []framework.State{*state}
 	defer func() { k.known = nil }()
 	var next framework.State
-	err = k.host.callback(k.step, 2, func(results []lua.LValue) (err error) {
+	var transition framework.Transition
+	err := k.host.callback(k.step, 2, func(results []lua.LValue) (err error) {
 		acceptance, ok := results[1].(lua.LNumber)
 		if transition.Acceptance = float64(acceptance); !ok || !(acceptance >= 0 && acceptance <= 1) {
 			err = fmt.Errorf("step must return a state and an acceptance probability from 0 to 1, not %s", describe(results[1]))
@@ -155,7 +157,8 @@ func (k *luaKernel) readState(v lua.LValue) (state framework.State, err error) {
 	}
 	i := slices.IndexFunc(k.known, func(known framework.State) bool { return slices.Equal(known.Position, position) })
 	if i < 0 {
-		return state, errors.New("step must return the state that it was given or one from target:evaluate, with its position unchanged")
+		const rule = "step must return the state that it was given or one from target:evaluate, with its position unchanged"
+		return state, errors.New(rule)
 	} else if !finite(k.known[i].Misfit) {
 		return state, errors.New("step accepted a state at which the model has no value")
 	}

@@ -38,7 +38,8 @@ func TestEllipticalSliceSampler(t *testing.T) {
 			newSliceTrial(t, `require "support"
 				`+problem+`
 				for _, exact in ipairs { false, true } do
-					agrees(post:sample { subspace = sub, sampler = "slice.lua", exact = exact, chains = 2, draws = 2500 }:estimate(), mean, sd)
+					local run = post:sample { subspace = sub, sampler = "slice.lua", exact = exact, chains = 2, draws = 2500 }
+					agrees(run:estimate(), mean, sd)
 				end`).mustRun()
 		})
 	}

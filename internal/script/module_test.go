@@ -68,7 +68,8 @@ func (r *trial) run(ctx context.Context, set ...string) (*record.Summary, error)
 		name, value, _ := strings.Cut(pair, "=")
 		parameters[name] = value
 	}
-	folder := must(runfolder.Create(must(os.MkdirTemp(r.dir, "run")), filepath.Join(r.dir, "main.lua"), parameters, 1, filepath.Join(r.dir, "stages")))
+	script, stages := filepath.Join(r.dir, "main.lua"), filepath.Join(r.dir, "stages")
+	folder := must(runfolder.Create(must(os.MkdirTemp(r.dir, "run")), script, parameters, 1, stages))
 	r.output.Reset()
 	h := newHost(ctx, folder, experiment.Settings{Jobs: 2, Checkpoint: time.Hour}, r)
 	for name, m := range h.api {
@@ -132,23 +133,28 @@ func TestUMBridgeModel(t *testing.T) {
 		for _, gain in ipairs { 1, 3 } do
 			local remote = lis.umbridge(lis.param "url", "m", { gain = gain }, { timeout = 60 })
 			near({ remote.dim, remote.outputs, remote:forward { 2 }[1] }, { 1, 2, 2 * gain })
-			near(lis.posterior { model = remote, prior = lis.prior.gaussian { sd = 1 }, data = { 2, 0 }, noise_sd = 1 }:map().x, 2 * gain / (1 + gain ^ 2), 1e-6)
+			local post = lis.posterior { model = remote, prior = lis.prior.gaussian { sd = 1 }, data = { 2, 0 }, noise_sd = 1 }
+			near(post:map().x, 2 * gain / (1 + gain ^ 2), 1e-6)
 		end`).mustRun("url=" + server.URL)
 }
 
 func TestParameters(t *testing.T) {
 	for _, test := range []struct{ fallback, text, want string }{
-		{"1", "1e-3", "0.001"}, {"1", " 7 ", "7"}, {"1", "-inf", "-inf"}, {"1", "nan", "must be a number"}, {"1", "0,5", "must be a number"},
+		{"1", "1e-3", "0.001"}, {"1", " 7 ", "7"}, {"1", "-inf", "-inf"},
+		{"1", "nan", "must be a number"}, {"1", "0,5", "must be a number"},
 		{"false", "true", "true"}, {"false", "1", "must be true or false"},
 		{`"a"`, "010", "010"}, {"nil", "010", "10"}, {"nil", "inf", "inf"}, {"nil", "a b", "a b"},
-		{"{1,2}", "60x20", "{60, 20}"}, {"{1,2}", "60,20", "{60, 20}"}, {"{1,2}", "{ 60, 20 }", "{60, 20}"}, {"{1,2}", "[60 20]", "{60, 20}"},
-		{"{1,2}", "60 × 20", "{60, 20}"}, {"{1,2}", "1e-2", "{0.01}"}, {"{1,2}", "", "{}"}, {"{1,2}", "60,,20", "must be a list of numbers"},
+		{"{1,2}", "60x20", "{60, 20}"}, {"{1,2}", "60 × 20", "{60, 20}"}, {"{1,2}", "60,20", "{60, 20}"},
+		{"{1,2}", "{ 60, 20 }", "{60, 20}"}, {"{1,2}", "[60 20]", "{60, 20}"},
+		{"{1,2}", "1e-2", "{0.01}"}, {"{1,2}", "", "{}"}, {"{1,2}", "60,,20", "must be a list of numbers"},
 		{`{"a"}`, "max, 1", `{"max", "1"}`}, {"{}", "max,min", `{"max", "min"}`}, {"{}", "1,2", "{1, 2}"},
-		{"{{1}}", "{{1,2},{3,4}}", "{{1, 2}, {3, 4}}"}, {"{{1}}", "1,2", "must be a list of rows"}, {"{a=1}", "1", "table of named values"},
+		{"{{1}}", "{{1,2},{3,4}}", "{{1, 2}, {3, 4}}"}, {"{{1}}", "1,2", "must be a list of rows"},
+		{"{a=1}", "1", "table of named values"},
 	} {
 		r := newTrial(t, `print(require("lis").param("p", `+test.fallback+`))`)
 		_, err := r.run(t.Context(), "p="+test.text)
-		if got := strings.TrimSpace(r.output.String()); got != test.want && (err == nil || !strings.Contains(err.Error(), test.want)) {
+		got := strings.TrimSpace(r.output.String())
+		if got != test.want && (err == nil || !strings.Contains(err.Error(), test.want)) {
 			t.Errorf("%q for the default %s: got %q and the error %v, want %q", test.text, test.fallback, got, err, test.want)
 		}
 	}

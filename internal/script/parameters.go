@@ -68,7 +68,8 @@ func hasNames(table *lua.LTable) bool {
 func (c *call) parse(text string, fallback lua.LValue) lua.LValue {
 	trimmed := strings.TrimSpace(text)
 	var guess lua.LValue = lua.LString(text)
-	if x, err := strconv.ParseFloat(trimmed, 64); err == nil && (finite(x) || math.IsInf(x, 0) && fallback.Type() == lua.LTNumber) {
+	x, err := strconv.ParseFloat(trimmed, 64)
+	if err == nil && (finite(x) || math.IsInf(x, 0) && fallback.Type() == lua.LTNumber) {
 		guess = lua.LNumber(x)
 	} else if trimmed == "true" || trimmed == "false" {
 		guess = lua.LBool(trimmed == "true")
@@ -166,7 +167,8 @@ func (h *host) warnOfUnusedParameters() {
 	asked := slices.Sorted(maps.Keys(h.session.Summary.Parameters))
 	for _, name := range slices.Sorted(maps.Keys(h.session.Folder.Parameters)) {
 		if !slices.Contains(asked, name) {
-			finding := verdict.Finding{Level: verdict.Warning, Text: fmt.Sprintf("The parameter %q was set, but the script never asked for it.", name)}
+			text := fmt.Sprintf("The parameter %q was set, but the script never asked for it.", name)
+			finding := verdict.Finding{Level: verdict.Warning, Text: text}
 			if near := spelling.Nearest(name, asked); near != "" {
 				finding.Advice = fmt.Sprintf("Did you mean %q?", near)
 			}

@@ -11,7 +11,9 @@ import (
 )
 
 var (
-	panelOptions  = []string{"title", "xlabel", "ylabel", "logx", "logy", "vertical", "xticks", "series", "rules", "on", "fields"}
+	panelOptions = []string{
+		"title", "xlabel", "ylabel", "logx", "logy", "vertical", "xticks", "series", "rules", "on", "fields",
+	}
 	seriesOptions = []string{"label", "x", "y", "lower", "upper", "style", "colour"}
 	fieldOptions  = []string{"name", "values", "sd", "label", "style", "diverging", "scale"}
 	ruleOptions   = []string{"label", "y"}
@@ -19,7 +21,8 @@ var (
 )
 
 func plotMembers() map[string]member {
-	return map[string]member{"lis.plot": {args: 2, options: append([]string{"panels", "columns"}, panelOptions...), run: plot}}
+	options := append([]string{"panels", "columns"}, panelOptions...)
+	return map[string]member{"lis.plot": {args: 2, options: options, run: plot}}
 }
 
 // plot takes a list of panels, or the options of a single one.
@@ -61,7 +64,8 @@ func panels(o options, title string) []figure.Panel {
 			p.Title = title
 		}
 		p.XLabel, p.YLabel = o.get("xlabel").or(p.XLabel).text(), o.get("ylabel").or(p.YLabel).text()
-		p.LogX, p.LogY, p.Vertical = o.get("logx").or(false).flag(), o.get("logy").or(false).flag(), o.get("vertical").or(p.Vertical).flag()
+		p.LogX, p.LogY = o.get("logx").or(false).flag(), o.get("logy").or(false).flag()
+		p.Vertical = o.get("vertical").or(p.Vertical).flag()
 		if ticks := o.get("xticks"); ticks.given() {
 			p.XTicks = ticks.texts()
 		}
@@ -88,9 +92,15 @@ func seriesOf(v value) (series []figure.Series) {
 		if !o.get("y").given() && !o.get("lower").given() {
 			v.call.fail("%s needs y, or lower and upper", item.name)
 		}
-		series = append(series, figure.Series{Label: o.get("label").or("").text(), X: o.get("x").optionalNumbers(), Y: o.get("y").optionalNumbers(),
-			Lower: o.get("lower").optionalNumbers(), Upper: o.get("upper").optionalNumbers(),
-			Style: o.get("style").or("").text(), Colour: o.get("colour").or(0).count(0)})
+		series = append(series, figure.Series{
+			Label:  o.get("label").or("").text(),
+			X:      o.get("x").optionalNumbers(),
+			Y:      o.get("y").optionalNumbers(),
+			Lower:  o.get("lower").optionalNumbers(),
+			Upper:  o.get("upper").optionalNumbers(),
+			Style:  o.get("style").or("").text(),
+			Colour: o.get("colour").or(0).count(0),
+		})
 	}
 	return series
 }
@@ -106,8 +116,14 @@ func fieldPanels(o options) []figure.Panel {
 	var fields []figure.Field
 	for _, item := range o.get("fields").items() {
 		f := item.options(fieldOptions...)
-		field := figure.Field{Name: f.get("name").or("").text(), Values: f.get("values").spread(description.Dim), Label: f.get("label").or("").text(),
-			Style: f.get("style").or("").text(), Diverging: f.get("diverging").or(false).flag(), Scale: f.get("scale").or("").text()}
+		field := figure.Field{
+			Name:      f.get("name").or("").text(),
+			Values:    f.get("values").spread(description.Dim),
+			Label:     f.get("label").or("").text(),
+			Style:     f.get("style").or("").text(),
+			Diverging: f.get("diverging").or(false).flag(),
+			Scale:     f.get("scale").or("").text(),
+		}
 		if sd := f.get("sd"); sd.given() {
 			field.SD = sd.spread(description.Dim)
 		}

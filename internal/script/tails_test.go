@@ -22,7 +22,8 @@ post:sample { draws = 2000 }:estimate { quantities = {
 			warned = append(warned, subject)
 		}
 	}
-	if want := []string{`The quantity "b" has a heavy tail`, "The unknown has a heavy tail in 1 of its 2 values"}; !slices.Equal(warned, want) {
+	want := []string{`The quantity "b" has a heavy tail`, "The unknown has a heavy tail in 1 of its 2 values"}
+	if !slices.Equal(warned, want) {
 		t.Errorf("got %q, want %q", warned, want)
 	}
 }

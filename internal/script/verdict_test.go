@@ -16,7 +16,8 @@ func expectWarning(t *testing.T, findings []verdict.Finding, about, warning stri
 			return f.About == about && f.Level == level && strings.Contains(f.Text, text)
 		})
 	}
-	if !says(verdict.Warning, warning) || slices.ContainsFunc(praises, func(text string) bool { return says(verdict.Good, text) }) {
+	praised := slices.ContainsFunc(praises, func(text string) bool { return says(verdict.Good, text) })
+	if !says(verdict.Warning, warning) || praised {
 		t.Errorf("want a warning of %q about %s, and none of %q; got %v", warning, about, praises, findings)
 	}
 }
@@ -24,7 +25,8 @@ func expectWarning(t *testing.T, findings []verdict.Finding, about, warning stri
 // The slope at the prior mean is zero, so the subspace is empty, and steps short enough for x1 hardly move x2.
 func TestAFrozenComplementIsNotConverged(t *testing.T) {
 	summary := newTrial(t, `local lis = require "lis"
-local model = lis.model { dim = 2, forward = function(x) return { x[1] ^ 3 } end, jacobian = function(x) return { { 3 * x[1] ^ 2, 0 } } end }
+local function jacobian(x) return { { 3 * x[1] ^ 2, 0 } } end
+local model = lis.model { dim = 2, forward = function(x) return { x[1] ^ 3 } end, jacobian = jacobian }
 lis.posterior { model = model, prior = lis.prior.gaussian { sd = 1, dim = 2 }, data = { 1 }, noise_sd = 0.01 }
   :sample { sampler = "mala", draws = 5000 }`).mustRun()
 	expectWarning(t, summary.Findings, "run", "outside the subspace they mix slowly", "have converged")
@@ -34,7 +36,8 @@ lis.posterior { model = model, prior = lis.prior.gaussian { sd = 1, dim = 2 }, d
 func TestCorrectionsDoNotVouchForWhatTheSubspaceCannotReach(t *testing.T) {
 	summary := newTrial(t, `local lis = require "lis"
 local model = lis.model { dim = 2, forward = function(x) return x[1] - x[2] > 1.5 and lis.reject("no") or { x[1] } end }
-local post = lis.posterior { model = model, prior = lis.prior.gaussian { sd = 1, dim = 2 }, data = { 1.3 }, noise_sd = 0.3 }
+local prior = lis.prior.gaussian { sd = 1, dim = 2 }
+local post = lis.posterior { model = model, prior = prior, data = { 1.3 }, noise_sd = 0.3 }
 local sub = post:subspace { over = "mode" }
 post:sample { subspace = sub, correction = "importance", warmup = 500, draws = 500 }
 post:sample { subspace = sub, correction = "pseudo-marginal", warmup = 500, draws = 500 }`).mustRun()
@@ -47,7 +50,8 @@ post:sample { subspace = sub, correction = "pseudo-marginal", warmup = 500, draw
 func TestAnApproximationWithImpossibleDrawsIsNotFine(t *testing.T) {
 	summary := newTrial(t, `local lis = require "lis"
 local model = lis.model { dim = 2, forward = function(x) return x[2] > 1.4 and lis.reject("no") or { x[1] } end }
-local post = lis.posterior { model = model, prior = lis.prior.gaussian { sd = 1, dim = 2 }, data = { 1 }, noise_sd = 0.3 }
+local prior = lis.prior.gaussian { sd = 1, dim = 2 }
+local post = lis.posterior { model = model, prior = prior, data = { 1 }, noise_sd = 0.3 }
 post:sample { subspace = post:subspace { over = "mode" }, warmup = 500, draws = 500 }`).mustRun()
 	expectWarning(t, summary.Findings, "run", "far from the true posterior", "is fine")
 }
@@ -55,7 +59,8 @@ post:sample { subspace = post:subspace { over = "mode" }, warmup = 500, draws = 
 func TestQuantilesBeyondTheDrawsHaveNoError(t *testing.T) {
 	summary := newTrial(t, `local lis = require "lis"
 local model = lis.model { dim = 2, misfit = function() return 0 end, gradient = function() return { 0, 0 } end }
-local est = lis.posterior { model = model, prior = lis.prior.gaussian { sd = { 1, 0 } } }:sample { draws = 1000 }:estimate { quantities = {
+local post = lis.posterior { model = model, prior = lis.prior.gaussian { sd = { 1, 0 } } }
+local est = post:sample { draws = 1000 }:estimate { quantities = {
   high = lis.qoi.quantile(0.99999, { 1, 0 }), low = lis.qoi.quantile(0.00001, { 1, 0 }),
   usual = lis.qoi.quantile(0.975, { 1, 0 }), fixed = lis.qoi.quantile(0.975, { 0, 1 }),
 } }
@@ -74,7 +79,8 @@ local prior = lis.prior.blocks { lis.prior.gaussian { sd = 1 }, lis.prior.lognor
 local post = lis.posterior { model = model, prior = prior, data = { 1 }, noise_sd = 1 }
 local est = post:sample { subspace = post:subspace { over = "mode" }, warmup = 100, draws = 100 }:estimate {}
 for _, got in ipairs { prior, est } do
-  assert(math.abs(math.log(got.mean[2]) - 25.5) < 1e-6 and math.abs(math.log(got.sd[2]) - 50) < 1e-6, got.mean .. " ± " .. got.sd)
+  local mean_error, sd_error = math.log(got.mean[2]) - 25.5, math.log(got.sd[2]) - 50
+  assert(math.abs(mean_error) < 1e-6 and math.abs(sd_error) < 1e-6, got.mean .. " ± " .. got.sd)
 end
 local ok, message = pcall(lis.prior.lognormal, { mean = 1000, sd = 100 })
 assert(not ok and message:find("describe the logarithm"), message)`).mustRun()

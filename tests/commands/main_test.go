@@ -28,7 +28,9 @@ func TestCommandLine(t *testing.T) {
 			env.Setenv("PATH", programs+string(filepath.ListSeparator)+env.Getenv("PATH"))
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "refused": refused, "ended": ended, "windows": windows},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"exits": exits, "refused": refused, "ended": ended, "windows": windows,
+		},
 	})
 }
 
@@ -47,7 +49,8 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 func refused(ts *testscript.TestScript, _ bool, args []string) {
 	exits(ts, false, append([]string{"1", "run", "main.lua", "--out", "out"}, args[2:]...))
 	message := ts.ReadFile("stderr")
-	if !strings.HasPrefix(message, "lisrun: main.lua:"+args[0]+": ") || !strings.Contains(message, args[1]) || strings.Count(message, "lisrun: ") != 1 {
+	placed := strings.HasPrefix(message, "lisrun: main.lua:"+args[0]+": ")
+	if !placed || !strings.Contains(message, args[1]) || strings.Count(message, "lisrun: ") != 1 {
 		ts.Fatalf("want one message with %q at line %s", args[1], args[0])
 	}
 	if _, err := os.Stat(ts.MkAbs("out")); err == nil || ts.ReadFile("stdout") != "" {
@@ -68,7 +71,8 @@ func ended(ts *testscript.TestScript, _ bool, args []string) {
 
 // windows ENCODING FROM TO copies a file as Notepad would save it, with CRLF and any byte-order mark.
 func windows(ts *testscript.TestScript, _ bool, args []string) {
-	encodings := map[string]encoding.Encoding{"utf-8": unicode.UTF8BOM, "utf-16": unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), "ansi": charmap.Windows1252}
+	utf16 := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
+	encodings := map[string]encoding.Encoding{"utf-8": unicode.UTF8BOM, "utf-16": utf16, "ansi": charmap.Windows1252}
 	text, err := encodings[args[0]].NewEncoder().String(strings.ReplaceAll(ts.ReadFile(args[1]), "\n", "\r\n"))
 	ts.Check(err)
 	ts.Check(os.WriteFile(ts.MkAbs(args[2]), []byte(text), 0o666))

@@ -28,11 +28,12 @@ func TestTheFirstCommandOfTheReadme(t *testing.T) {
 	command := exec.Command("bash", "-c", line, scratch)
 	command.Dir = testenv.Root()
 	output, err := command.CombinedOutput()
-	if err != nil || !strings.Contains(string(output), "The chains have converged") || !strings.Contains(string(output), "Use exact = true") {
+	says := func(text string) bool { return strings.Contains(string(output), text) }
+	if err != nil || !says("The chains have converged") || !says("Use exact = true") {
 		t.Fatalf("%v\n%s", err, output)
 	}
-	for _, name := range []string{"run/report.html", "run/estimate/estimates.csv", "run/estimate/mean.png", "run/estimate/sd.png"} {
-		if _, err := os.Stat(filepath.Join(scratch, name)); err != nil {
+	for _, name := range []string{"report.html", "estimate/estimates.csv", "estimate/mean.png", "estimate/sd.png"} {
+		if _, err := os.Stat(filepath.Join(scratch, "run", name)); err != nil {
 			t.Error(err)
 		}
 	}

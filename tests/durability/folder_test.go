@@ -18,8 +18,9 @@ func TestExtendingEqualsALongerRun(t *testing.T) {
 	short := succeed(t, dir, append(run, "draws=70", "--out", "extended")...)
 	more := succeed(t, dir, "resume", "extended", "--draws", "300")
 	requireSame(t, dir, "long", "extended")
-	if len(more.points()) > len(long.points())-len(short.points())/2 {
-		t.Errorf("extending took %d evaluations, after %d; the whole run takes %d", len(more.points()), len(short.points()), len(long.points()))
+	added, first, whole := len(more.points()), len(short.points()), len(long.points())
+	if added > whole-first/2 {
+		t.Errorf("extending took %d evaluations, after %d; the whole run takes %d", added, first, whole)
 	}
 }
 
@@ -50,9 +51,11 @@ func TestAFullDiskLeavesTheLastCheckpointWhole(t *testing.T) {
 	checkpoint := only(t, dir, "cramped/stages/run-*/chain-1.ckpt")
 	before := read(t, checkpoint)
 
-	limited := exec.Command("sh", "-c", `ulimit -f 40 && exec "$0" resume cramped --draws 2000`, testenv.Program(t, "lisrun"))
-	fate{}.liveAs(t, dir, limited).expect(t, 1, "cannot write ", "chain-1.ckpt: file too large", "the checkpoint before it is whole")
-	if partial, _ := filepath.Glob(filepath.Join(filepath.Dir(checkpoint), "*.partial")); read(t, checkpoint) != before || partial != nil {
+	const command = `ulimit -f 40 && exec "$0" resume cramped --draws 2000`
+	limited := fate{}.liveAs(t, dir, exec.Command("sh", "-c", command, testenv.Program(t, "lisrun")))
+	limited.expect(t, 1, "cannot write ", "chain-1.ckpt: file too large", "the checkpoint before it is whole")
+	partial, _ := filepath.Glob(filepath.Join(filepath.Dir(checkpoint), "*.partial"))
+	if read(t, checkpoint) != before || partial != nil {
 		t.Errorf("the failed write altered the checkpoint, or left %q", partial)
 	}
 	succeed(t, dir, "resume", "cramped")
@@ -84,7 +87,8 @@ func TestFoldersRefuseWhatWouldSpoilThem(t *testing.T) {
 	must(t, held.Close())
 	refuse("already holds a run", "run", "fragile.lua", "--out", "run")
 
-	refuse("built under a different prior", "run", "fragile.lua", "--set", "load=saved.lis", "--set", "prior_sd=1.01", "--out", "other")
+	otherPrior := []string{"run", "fragile.lua", "--set", "load=saved.lis", "--set", "prior_sd=1.01", "--out", "other"}
+	refuse("built under a different prior", otherPrior...)
 	succeed(t, dir, "run", "fragile.lua", "--set", "load=saved.lis", "--out", "reused")
 	requireSame(t, dir, "run", "reused")
 }

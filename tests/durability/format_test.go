@@ -53,7 +53,9 @@ func resumeStored(t *testing.T, folder string) {
 	if len(after.Runs) != 2 || len(after.Subspaces) != 2 {
 		t.Fatalf("there are %d runs and %d subspaces", len(after.Runs), len(after.Subspaces))
 	}
-	for _, s := range []verdict.Stage{after.Modes[0].Stage, after.Subspaces[0].Stage, after.Subspaces[1].Stage, after.Runs[0].Stage, after.Runs[1].Stage} {
+	subspaces, runs := after.Subspaces, after.Runs
+	stored := []verdict.Stage{after.Modes[0].Stage, subspaces[0].Stage, subspaces[1].Stage, runs[0].Stage, runs[1].Stage}
+	for _, s := range stored {
 		if !s.Loaded {
 			t.Errorf("%s was computed again", s.Name)
 		}
@@ -91,8 +93,9 @@ func rewrite(t *testing.T, folder string) {
 	dir := t.TempDir()
 	must(t, os.CopyFS(dir, os.DirFS(folder)))
 	succeed(t, dir, "run", "decay.lua", "--set", "sampler=hmc", "--out", "first")
+	saved := read(t, filepath.Join(dir, "first/subspace/subspace.lis"))
 	for _, to := range []string{dir, folder} {
-		must(t, os.WriteFile(filepath.Join(to, "saved.lis"), []byte(read(t, filepath.Join(dir, "first/subspace/subspace.lis"))), 0o666))
+		must(t, os.WriteFile(filepath.Join(to, "saved.lis"), []byte(saved), 0o666))
 	}
 	succeed(t, dir, "run", "decay.lua", "--set", "sampler=hmc", "--set", "saved=saved.lis", "--out", "run")
 
@@ -102,7 +105,8 @@ func rewrite(t *testing.T, folder string) {
 	must(t, runfolder.WriteJSON(filepath.Join(dir, "run/run.json"), manifest))
 	kept := []string{"run/run.json", "run/script.lua", "run/summary.json", "run/run/draws.csv"}
 	must(t, fs.WalkDir(os.DirFS(dir), "run", func(name string, _ fs.DirEntry, err error) error {
-		if err != nil || !slices.Contains(kept, name) && (filepath.Ext(name) != ".ckpt" || strings.Contains(name, ".previous")) {
+		isCheckpoint := filepath.Ext(name) == ".ckpt" && !strings.Contains(name, ".previous")
+		if err != nil || !slices.Contains(kept, name) && !isCheckpoint {
 			return err
 		}
 		content := read(t, filepath.Join(dir, name))

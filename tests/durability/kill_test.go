@@ -23,7 +23,10 @@ type stage struct {
 var stageEnd = regexp.MustCompile(`^(mode|subspace|run)(?:-\d)?( warm-up| against the true posterior)?: \d+ \w+ in `)
 
 func stagesOf(unbroken life) (stages []stage) {
-	kinds := map[string]string{"mode": "mode", "subspace": "subspace", "run warm-up": "warm-up", "run": "sampling", "run against the true posterior": "weights"}
+	kinds := map[string]string{
+		"mode": "mode", "subspace": "subspace",
+		"run warm-up": "warm-up", "run": "sampling", "run against the true posterior": "weights",
+	}
 	visits := map[string]int{}
 	for _, point := range slices.Compact(unbroken.points()) {
 		visits[point]++
@@ -87,7 +90,8 @@ func killAndResume(t *testing.T, sampler string, rng *rand.Rand, count func(kind
 	if ways == "" {
 		ways = "weighted,exact,marginal"
 	}
-	run := []string{"run", "fragile.lua", "--set", "sampler=" + sampler, "--set", "ways=" + ways, "--set", "estimate=false", "--out"}
+	setSampler, setWays := "sampler="+sampler, "ways="+ways
+	run := []string{"run", "fragile.lua", "--set", setSampler, "--set", setWays, "--set", "estimate=false", "--out"}
 	stages := stagesOf(succeed(t, dir, append(run, "unbroken")...))
 	f := chooseMoments(t, stages, rng)
 
@@ -140,7 +144,8 @@ func TestSignalsSaveAndPrintThePartialSummary(t *testing.T) {
 	stages := stagesOf(unbroken)
 	sampling := stages[slices.IndexFunc(stages, func(s stage) bool { return s.kind == "sampling" })].points
 	for _, signal := range []string{"INT", "TERM"} {
-		first := fate{signal: signal, signalAt: sampling[len(sampling)/2:][:1]}.live(t, dir, "run", "fragile.lua", "--out", signal)
+		halfway := fate{signal: signal, signalAt: sampling[len(sampling)/2:][:1]}
+		first := halfway.live(t, dir, "run", "fragile.lua", "--out", signal)
 		first.expect(t, 130, "Summary of fragile.lua: interrupted", "rank 2", "The chains were stopped", "lisrun resume")
 		second := succeed(t, dir, "resume", signal)
 		requireSame(t, dir, "unbroken", signal)

@@ -52,7 +52,8 @@ func (f fate) live(t *testing.T, dir string, args ...string) life {
 func (f fate) liveAs(t *testing.T, dir string, command *exec.Cmd) life {
 	t.Helper()
 	command.Dir = dir
-	command.Env = append(os.Environ(), "SIGNAL="+f.signal, "SIGNAL_AT="+strings.Join(f.signalAt, ""), "PAUSE_AT="+strings.Join(f.pauseAt, ""))
+	signalAt, pauseAt := strings.Join(f.signalAt, ""), strings.Join(f.pauseAt, "")
+	command.Env = append(os.Environ(), "SIGNAL="+f.signal, "SIGNAL_AT="+signalAt, "PAUSE_AT="+pauseAt)
 	output, err := command.CombinedOutput()
 	if !errors.As(err, new(*exec.ExitError)) {
 		must(t, err)
@@ -67,7 +68,8 @@ func succeed(t *testing.T, dir string, args ...string) life {
 
 func (l life) expect(t *testing.T, code int, phrases ...string) life {
 	t.Helper()
-	if l.code != code || slices.ContainsFunc(phrases, func(phrase string) bool { return !strings.Contains(l.output, phrase) }) {
+	missing := func(phrase string) bool { return !strings.Contains(l.output, phrase) }
+	if l.code != code || slices.ContainsFunc(phrases, missing) {
 		words := slices.DeleteFunc(strings.Split(l.output, "\n"), isPoint)
 		t.Fatalf("want exit code %d and %q, but got %d and:\n%s", code, phrases, l.code, strings.Join(words, "\n"))
 	}
@@ -86,7 +88,8 @@ func results(t *testing.T, dir string) map[string]string {
 	t.Helper()
 	files := map[string]string{}
 	must(t, fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() || !strings.Contains(name, ".zarr/") && filepath.Ext(name) != ".csv" && filepath.Ext(name) != ".npy" {
+		isResult := strings.Contains(name, ".zarr/") || filepath.Ext(name) == ".csv" || filepath.Ext(name) == ".npy"
+		if err != nil || entry.IsDir() || !isResult {
 			return err
 		}
 		content, err := os.ReadFile(filepath.Join(dir, name))

@@ -29,7 +29,8 @@ func TestPluginRunsDependOnNeitherJobsNorInterruptions(t *testing.T) {
 	write(t, filepath.Join(dir, "aquifer"), plugin)
 	succeed(t, dir, "run", "plugin.lua", "--jobs", "1", "--out", "unbroken")
 
-	signalAfter(t, dir, "subspace: ", syscall.SIGKILL, "run", "plugin.lua", "--jobs", "3", "--checkpoint-every", "0", "--out", "broken")
+	start := []string{"run", "plugin.lua", "--jobs", "3", "--checkpoint-every", "0", "--out", "broken"}
+	signalAfter(t, dir, "subspace: ", syscall.SIGKILL, start...)
 	signalAfter(t, dir, "run warm-up: ", syscall.SIGTERM, "resume", "broken", "--jobs", "4")
 
 	write(t, filepath.Join(dir, "aquifer"), plugin+"# rebuilt\n")

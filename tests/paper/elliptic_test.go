@@ -106,5 +106,6 @@ func TestSensorStudy(t *testing.T) {
 
 func TestSensorStudyWithAllGrids(t *testing.T) {
 	fullSize(t)
-	expectSensorDimensions(run(t, "elliptic/sensors.lua", "iterations=12"), map[int]float64{32: 23, 98: 34, 338: 53, 1250: 84})
+	dimensions := map[int]float64{32: 23, 98: 34, 338: 53, 1250: 84}
+	expectSensorDimensions(run(t, "elliptic/sensors.lua", "iterations=12"), dimensions)
 }

@@ -43,7 +43,8 @@ func elliptic(t testing.TB, nx int) *posterior.Posterior {
 	}))
 	field := toy.Must(prior.Field(make([]float64, nx*nx/3), provider.Describe().Geometry,
 		prior.Kernel{Family: "exponential", SD: 1.15, Length: 0.18, Anisotropy: [][]float64{{0.55, -0.45}, {-0.45, 0.55}}}))
-	post, err := posterior.New(provider, field, &framework.Observations{Data: obs["pressure"], SD: obs["sd"]}, posterior.Settings{Jobs: 2})
+	pressures := &framework.Observations{Data: obs["pressure"], SD: obs["sd"]}
+	post, err := posterior.New(provider, field, pressures, posterior.Settings{Jobs: 2})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -67,14 +68,18 @@ func TestTheModeAndItsEigenvalues(t *testing.T) {
 }
 
 func globalLIS(t testing.TB, post *posterior.Posterior, iterations int) *lis.Subspace {
-	return toy.Must(lis.Build(t.Context(), post, toy.Laplace(t, post, 0.1), lis.Settings{Method: lis.Hessian, Over: lis.OverPosterior,
-		TauLoc: 0.1, TauG: 0.1, MaxRank: 100, Iterations: iterations, Subchain: 200, Sampler: mala.New(), Seed: chain.NewSeed(1)}))
+	settings := lis.Settings{
+		Method: lis.Hessian, Over: lis.OverPosterior, TauLoc: 0.1, TauG: 0.1, MaxRank: 100,
+		Iterations: iterations, Subchain: 200, Sampler: mala.New(), Seed: chain.NewSeed(1),
+	}
+	return toy.Must(lis.Build(t.Context(), post, toy.Laplace(t, post, 0.1), settings))
 }
 
 // sampleWithDefault also gives the smallest bulk ESS for each evaluation.
 func sampleWithDefault(t *testing.T, post *posterior.Posterior, space chain.Space, draws int) (*estimate.Run, float64) {
 	sampler := hmc.New()
-	chains := toy.Must(chain.Run(t.Context(), post, space, sampler, chain.Settings{Chains: 4, Warmup: sampler.Describe().Warmup, Draws: draws, Seed: chain.NewSeed(1)}))
+	settings := chain.Settings{Chains: 4, Warmup: sampler.Describe().Warmup, Draws: draws, Seed: chain.NewSeed(1)}
+	chains := toy.Must(chain.Run(t.Context(), post, space, sampler, settings))
 	run := &estimate.Run{Posterior: post, Chains: chains}
 	run.Reduced, _ = space.(*lis.Reduced)
 	_, effort := chains.Effort()
@@ -112,7 +117,8 @@ func TestThePosterior(t *testing.T) {
 			checkApproximation(t, post, sub)
 		}
 	}
-	if t.Logf("exact ESS for each evaluation: %.3f", efficiencies); slices.Max(efficiencies) > 1.25*slices.Min(efficiencies) {
+	t.Logf("exact ESS for each evaluation: %.3f", efficiencies)
+	if slices.Max(efficiencies) > 1.25*slices.Min(efficiencies) {
 		t.Error("the efficiency depends on the mesh")
 	}
 }
@@ -124,7 +130,8 @@ func checkExact(t *testing.T, run *estimate.Run) {
 	})
 	// The reference gives no error for its sds; that of its means is about as large.
 	sds := rms(func(i int) float64 { return (e.SD[i] - want["sd"][i]) / math.Hypot(e.SDMCSE[i], want["mcse_mean"][i]) })
-	if t.Logf("exact: means off by %.2f and sds by %.2f standard errors (rms)", means, sds); !(means < 1.25 && sds < 1.25) {
+	t.Logf("exact: means off by %.2f and sds by %.2f standard errors (rms)", means, sds)
+	if !(means < 1.25 && sds < 1.25) {
 		t.Error("the exact run misses the reference")
 	}
 }
@@ -134,7 +141,8 @@ func checkApproximation(t *testing.T, post *posterior.Posterior, sub *lis.Subspa
 	want, e := table("posterior_120x40.csv"), toy.Must(run.Estimate(t.Context(), estimate.RaoBlackwell, chain.NewSeed(1)))
 	means := rms(func(i int) float64 { return (e.Mean[i] - want["lis_mean"][i]) / want["lis_sd"][i] })
 	sds := rms(func(i int) float64 { return e.SD[i]/want["lis_sd"][i] - 1 })
-	t.Logf("subspace: means off by %.4f sd and sds by %.2f%% (rms); %.3f effective draws for each evaluation", means, 100*sds, efficiency)
+	const measured = "subspace: means off by %.4f sd and sds by %.2f%% (rms); %.3f effective draws for each evaluation"
+	t.Logf(measured, means, 100*sds, efficiency)
 	if !(means < 0.03 && sds < 0.01 && efficiency >= 0.2) {
 		t.Error("the subspace run misses the reference, or is too slow")
 	}

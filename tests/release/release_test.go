@@ -66,7 +66,8 @@ func invert(t *testing.T, path string) string {
 func TestUnpackedArchiveRunsTheExample(t *testing.T) {
 	requireCI(t)
 	dist, home := t.TempDir(), t.TempDir()
-	run(t, home, nil, filepath.Join(testenv.Root(), "release", "build"), "-v", "v9.8.7", "-o", dist, runtime.GOOS+"/"+runtime.GOARCH)
+	build := filepath.Join(testenv.Root(), "release", "build")
+	run(t, home, nil, build, "-v", "v9.8.7", "-o", dist, runtime.GOOS+"/"+runtime.GOARCH)
 	name := fmt.Sprintf("lisrun-v9.8.7-%s-%s", runtime.GOOS, runtime.GOARCH)
 	want := fmt.Sprintf("%x  %s.tar.gz\n", sha256.Sum256([]byte(read(t, dist, name+".tar.gz"))), name)
 	if sums := read(t, dist, "SHA256SUMS"); sums != want {
@@ -92,7 +93,8 @@ func TestInstallFromCloneRunsTheExample(t *testing.T) {
 	requireCI(t)
 	clone, bin := t.TempDir(), t.TempDir()
 	run(t, clone, nil, testenv.Tool(t, "git"), "clone", "--quiet", "file://"+testenv.Root(), ".")
-	run(t, clone, append(os.Environ(), "GOBIN="+bin), "go", "install", "-buildvcs=auto", "./...") // the default, whatever GOFLAGS says
+	const stamped = "-buildvcs=auto" // the default, whatever GOFLAGS says
+	run(t, clone, append(os.Environ(), "GOBIN="+bin), "go", "install", stamped, "./...")
 	if err := os.RemoveAll(clone); err != nil {
 		t.Fatal(err)
 	}

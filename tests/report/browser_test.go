@@ -36,8 +36,10 @@ const inspection = `({
 // broken image, or a page wider than the screen.
 func browse(t *testing.T, dir string) (page shown) {
 	t.Helper()
-	options := []chromedp.ExecAllocatorOption{chromedp.ExecPath(testenv.Tool(t, "chromium")), chromedp.UserDataDir(t.TempDir())}
-	for _, flag := range []string{"headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking", "disable-component-update", "disable-sync"} {
+	chromium := testenv.Tool(t, "chromium")
+	options := []chromedp.ExecAllocatorOption{chromedp.ExecPath(chromium), chromedp.UserDataDir(t.TempDir())}
+	offline := []string{"disable-quic", "disable-background-networking", "disable-component-update", "disable-sync"}
+	for _, flag := range append(offline, "headless", "disable-gpu", "no-first-run") {
 		options = append(options, chromedp.Flag(flag, true))
 	}
 	if os.Geteuid() == 0 { // Chromium's sandbox refuses root

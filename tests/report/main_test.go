@@ -17,7 +17,8 @@ func TestMain(m *testing.M) { testenv.Main(m) }
 func runScript(t *testing.T, code int, script string, arguments ...string) string {
 	t.Helper()
 	dir := filepath.Join(t.TempDir(), "run")
-	if outcome := testenv.Lisrun(t, ".", append([]string{"run", script, "--out", dir}, arguments...)...); outcome.Code != code {
+	outcome := testenv.Lisrun(t, ".", append([]string{"run", script, "--out", dir}, arguments...)...)
+	if outcome.Code != code {
 		t.Fatalf("exit code %d, not %d\n%s%s", outcome.Code, code, outcome.Stdout, outcome.Stderr)
 	}
 	return dir
@@ -51,7 +52,8 @@ var markup = regexp.MustCompile(`(?s)<head>.*?</head>|<nav>.*?</nav>|<pre>.*?</p
 // pageText is what a reader sees, without the contents and the listings.
 func pageText(t *testing.T, dir string) string {
 	t.Helper()
-	return strings.Join(strings.Fields(html.UnescapeString(markup.ReplaceAllString(read(t, dir, "report.html"), " "))), " ")
+	text := html.UnescapeString(markup.ReplaceAllString(read(t, dir, "report.html"), " "))
+	return strings.Join(strings.Fields(text), " ")
 }
 
 func requireInOrder(t *testing.T, text string, phrases ...string) {

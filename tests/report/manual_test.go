@@ -41,7 +41,8 @@ func TestDocumentedReadersFindTheMean(t *testing.T) {
 			command := exec.Command(interpreter(t), "example")
 			command.Dir, command.Stderr = dir, &messages
 			output, err := command.Output()
-			if distance, parseErr := strconv.ParseFloat(strings.TrimSpace(string(output)), 64); err != nil || parseErr != nil || !(distance < 1e-12) {
+			distance, parseErr := strconv.ParseFloat(strings.TrimSpace(string(output)), 64)
+			if err != nil || parseErr != nil || !(distance < 1e-12) {
 				t.Errorf("it printed %q: %v\n%s", output, err, &messages)
 			}
 		})
@@ -57,7 +58,8 @@ func TestEveryStoredFieldIsDocumented(t *testing.T) {
 			visit(kind.Elem())
 		case reflect.Struct:
 			for field := range kind.Fields() {
-				if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name != "" && name != "-" && !strings.Contains(page, "`"+name+"`") {
+				name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+				if name != "" && name != "-" && !strings.Contains(page, "`"+name+"`") {
 					t.Errorf("docs/run-folder.md does not describe %q of %s", name, kind)
 				}
 				if field.IsExported() {

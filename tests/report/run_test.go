@@ -31,11 +31,14 @@ func TestEllipticReport(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	requireInOrder(t, pageText(t, dir), "elliptic.lua", "300 unknowns from 50 observations", "have not converged: do not rely", "lisrun resume",
-		"Posterior mean", "Posterior sd", "Prior against posterior", "Data fit", fmt.Sprintf("has %d directions", summary.Subspaces[0].Rank),
-		"Spectrum", "Convergence of the subspace", "Leading basis vectors", fmt.Sprintf("%.3f", summary.Runs[0].RHat), "Pareto k", "Traces",
-		"Autocorrelation", "Quantities", fmt.Sprintf("%.3g", summary.Estimates[0].Quantities[0].SD), "Cost",
-		fmt.Sprint(summary.Runs[0].Cost.Evaluations), "Provenance", "seed 77", "mesh [30,10] set for this run", "observations.csv")
+	rank, rhat := fmt.Sprintf("has %d directions", summary.Subspaces[0].Rank), fmt.Sprintf("%.3f", summary.Runs[0].RHat)
+	sd, calls := fmt.Sprintf("%.3g", summary.Estimates[0].Quantities[0].SD), fmt.Sprint(summary.Runs[0].Cost.Evaluations)
+	requireInOrder(t, pageText(t, dir),
+		"elliptic.lua", "300 unknowns from 50 observations", "have not converged: do not rely", "lisrun resume",
+		"Posterior mean", "Posterior sd", "Prior against posterior", "Data fit",
+		rank, "Spectrum", "Convergence of the subspace", "Leading basis vectors",
+		rhat, "Pareto k", "Traces", "Autocorrelation", "Quantities", sd, "Cost", calls,
+		"Provenance", "seed 77", "mesh [30,10] set for this run", "observations.csv")
 	if strings.Contains(read(t, dir, "report.html"), testenv.Root()) {
 		t.Error("a page that is meant to be sent names a folder of this machine")
 	}
@@ -71,7 +74,8 @@ func TestXarrayFindsTheMeansOfTheSummary(t *testing.T) {
 	if output, err := check.CombinedOutput(); err != nil || !strings.Contains(string(output), "checked 4 runs") {
 		t.Errorf("%v\n%s", err, output)
 	}
-	requireInOrder(t, pageText(t, dir), "rank 0", "estimate: rao-blackwell, from run (mala, in the subspace)", "estimate-2: plain, from run-2 (mala, exact)",
+	requireInOrder(t, pageText(t, dir), "rank 0",
+		"estimate: rao-blackwell, from run (mala, in the subspace)", "estimate-2: plain, from run-2 (mala, exact)",
 		"estimate-3", "Laplace approximation", "estimate-4", "Subspace", "has 2 directions", "subspace-2", "has 0 directions")
 }
 
@@ -108,7 +112,8 @@ func TestNamesStayText(t *testing.T) {
 	}
 	t.Run("in a browser", func(t *testing.T) {
 		// As the model, the error, an unknown, a quantity, a recorded value, a figure's title and a parameter.
-		requireInOrder(t, browse(t, dir).Text, tag, "The script failed", tag, "unknown", tag, "=1+2", "quantity", tag, "Recorded", tag, tag,
+		text := browse(t, dir).Text
+		requireInOrder(t, text, tag, "The script failed", tag, "unknown", tag, "=1+2", "quantity", tag, "Recorded", tag, tag,
 			"The script's figures", tag, "parameter", tag, tag)
 	})
 }
@@ -147,14 +152,16 @@ func TestFiguresFollowImportanceWeights(t *testing.T) {
 func TestUninformedUnknownMatchesItsPrior(t *testing.T) {
 	dir := runSource(t, 0, `
 		local model = lis.model { names = { "tiny" }, misfit = function() return 0 end }
-		lis.posterior { model = model, prior = lis.prior.lognormal { mean = -20, sd = 3 } }:sample { sampler = "pcn", draws = 2000 }:estimate {}`)
+		local post = lis.posterior { model = model, prior = lis.prior.lognormal { mean = -20, sd = 3 } }
+		post:sample { sampler = "pcn", draws = 2000 }:estimate {}`)
 	posterior := panelOf(t, dir, "estimate", "prior-posterior", 0).Series[1]
 	if math.Abs(posterior.Lower[0]+1) > 0.15 || math.Abs(posterior.Upper[0]-1) > 0.15 {
 		t.Errorf("on the prior's scale, the posterior runs from %g to %g", posterior.Lower[0], posterior.Upper[0])
 	}
 	// The sd of this log-normal is 90 times its mean, so the one warning is of its tail.
 	text := pageText(t, dir)
-	if strings.Contains(text, "Data fit") || !strings.Contains(text, "have converged, but read the 1 warning") || !strings.Contains(text, "heavy tail") {
+	warned := strings.Contains(text, "have converged, but read the 1 warning") && strings.Contains(text, "heavy tail")
+	if strings.Contains(text, "Data fit") || !warned {
 		t.Errorf("the page of a model without data says:\n%s", text)
 	}
 }
@@ -168,19 +175,23 @@ func TestASoundRunIsReadyToUse(t *testing.T) {
 
 const constantModel = `
 	local model = lis.model { dim = 1, forward = function(x) return { x[1], x[1], x[1], x[1] } end }
-	local post = lis.posterior { model = model, prior = lis.prior.gaussian { sd = 1 }, data = { -1, 1, -1, 1 }, noise_sd = %g }
+	local prior = lis.prior.gaussian { sd = 1 }
+	local post = lis.posterior { model = model, prior = prior, data = { -1, 1, -1, 1 }, noise_sd = %g }
 `
 
 func TestVerdicts(t *testing.T) {
 	fits, misfits := fmt.Sprintf(constantModel, 1.0), fmt.Sprintf(constantModel, 0.1)
+	const long = "post:sample { draws = 2000 }:estimate {}"
+	const longAndShort = "post:sample { draws = 2000 } post:sample { draws = 2 }:estimate {}"
+	badFit := []string{"converged, but read the 1 warning", "does not fit the data", "0 of 4 observations"}
 	for name, c := range map[string]struct {
 		source string
 		code   int
 		want   []string
 	}{
-		"good":       {fits + "post:sample { draws = 2000 }:estimate {}", 0, []string{"converged on the true posterior", "4 of 4 observations lie within"}},
-		"bad fit":    {misfits + "post:sample { draws = 2000 }:estimate {}", 0, []string{"converged, but read the 1 warning", "does not fit the data", "0 of 4 observations"}},
-		"one of two": {fits + "post:sample { draws = 2000 } post:sample { draws = 2 }:estimate {}", 0, []string{"not converged in 1 of 2 runs", "too short to tell"}},
+		"good":       {fits + long, 0, []string{"converged on the true posterior", "4 of 4 observations lie within"}},
+		"bad fit":    {misfits + long, 0, badFit},
+		"one of two": {fits + longAndShort, 0, []string{"not converged in 1 of 2 runs", "too short to tell"}},
 		"mode only":  {fits + "post:map()", 0, []string{"It ran no chains", "misfit of 2,", "Posterior mode"}},
 		"failed":     {fits + "post:map() error('no luck')", 1, []string{"The script failed", "no luck", "Posterior mode"}},
 		"nothing":    {"lis.record('answer', 42)", 0, []string{"The script finished.", "answer 42", "Provenance"}},
@@ -241,14 +252,16 @@ func TestFewUnknownsAreColumnsOfTheDraws(t *testing.T) {
 	}
 	for i, name := range []string{"x[1]", "x[2]"} {
 		column, found := table.Index(name)
-		if mean := stat.Mean(table.Columns[column], nil); !found || math.Abs(mean-float64(summary.Estimates[0].Unknowns[i].Mean)) > 1e-10 {
+		mean := stat.Mean(table.Columns[column], nil)
+		if !found || math.Abs(mean-float64(summary.Estimates[0].Unknowns[i].Mean)) > 1e-10 {
 			t.Errorf("the column %s of %q has the mean %g", name, table.Names, mean)
 		}
 	}
 }
 
 func TestVersionHelpAndCompletion(t *testing.T) {
-	if output := testenv.MustLisrun(t, ".", "version").Stdout; !strings.HasPrefix(output, "lisrun ") || !strings.Contains(output, runtime.GOARCH) {
+	output := testenv.MustLisrun(t, ".", "version").Stdout
+	if !strings.HasPrefix(output, "lisrun ") || !strings.Contains(output, runtime.GOARCH) {
 		t.Errorf("the version is %q", output)
 	}
 	commands := 0
