@@ -2,10 +2,11 @@ package memory
 
 import "golang.org/x/sys/unix"
 
-func installed() float64 {
+// available ignores ulimit -v, which macOS does not enforce.
+func available() room {
 	bytes, err := unix.SysctlUint64("hw.memsize")
 	if err != nil {
-		return 0
+		return room{}
 	}
-	return float64(bytes)
+	return room{total: float64(bytes)}
 }

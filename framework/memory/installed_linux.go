@@ -3,11 +3,39 @@ package memory
 import (
 	"os"
 	"path"
+	"runtime"
 	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
 )
+
+func available() room {
+	tightest := room{total: installed()}
+	status, _ := os.ReadFile("/proc/self/status") // without it the limits still hold
+	var heap runtime.MemStats
+	runtime.ReadMemStats(&heap)
+	for resource, field := range map[int]string{unix.RLIMIT_AS: "VmSize:", unix.RLIMIT_DATA: "VmData:"} {
+		var limit unix.Rlimit
+		if unix.Getrlimit(resource, &limit) != nil || limit.Cur == unix.RLIM_INFINITY {
+			continue
+		}
+		// These limits count what is mapped, and Go's runtime maps about a gigabyte beside its heap.
+		r := room{total: float64(limit.Cur), own: max(0, statusBytes(string(status), field)-float64(heap.HeapSys))}
+		if tightest.total == 0 || r.free() < tightest.free() {
+			tightest = r
+		}
+	}
+	return tightest
+}
+
+// statusBytes reads a line such as "VmSize: 1024 kB", and gives 0 if there is none.
+func statusBytes(status, field string) float64 {
+	_, rest, _ := strings.Cut(status, field)
+	number, _, _ := strings.Cut(rest, "kB")
+	kilobytes, _ := strconv.ParseFloat(strings.TrimSpace(number), 64)
+	return 1024 * kilobytes
+}
 
 func installed() float64 {
 	var info unix.Sysinfo_t

@@ -2,4 +2,4 @@
 
 package memory
 
-func installed() float64 { return 0 }
+func available() room { return room{} }
