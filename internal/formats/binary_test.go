@@ -68,10 +68,12 @@ np.save("cube", np.ones((2, 2, 2)))
 		}
 	}
 	table := must(ReadTable(filepath.Join(dir, "columns.npz"), Options{}))
-	if !slices.Equal(table.Names, []string{"t", "ok", "n", "h"}) || !reflect.DeepEqual(table.Columns, [][]float64{{1.5, -2}, {1, 0}, {-3, 4}, {-0.375, 0x1p-24}}) {
+	columns := [][]float64{{1.5, -2}, {1, 0}, {-3, 4}, {-0.375, 0x1p-24}}
+	if !slices.Equal(table.Names, []string{"t", "ok", "n", "h"}) || !reflect.DeepEqual(table.Columns, columns) {
 		t.Errorf("columns.npz: %+v", table)
 	}
-	if rows := must(ReadMatrix(filepath.Join(dir, "columns.npz"), Options{Array: "t"})); fmt.Sprint(rows) != "[[1.5] [-2]]" {
+	rows := must(ReadMatrix(filepath.Join(dir, "columns.npz"), Options{Arrays: []string{"t"}}))
+	if fmt.Sprint(rows) != "[[1.5] [-2]]" {
 		t.Errorf("array t: %v", rows)
 	}
 	if rows := must(ReadMatrix(filepath.Join(dir, "nan.npy"), Options{Missing: true})); !math.IsNaN(rows[1][0]) {
@@ -134,17 +136,17 @@ func FuzzNumPy(f *testing.F) {
 const banner = "%%MatrixMarket matrix "
 
 var marketCases = map[string]string{
-	banner + "coordinate real symmetric\r\n% note\r\n2 2 2\r\n1 1 4\r\n2 1 -1.0D0\r\n": "2 [{0 0 4} {1 0 -1} {0 1 -1}]",
-	banner + "coordinate integer general\n3 3 3\n1 3 4\n2 2 1\n1 3 2\n":                "3 [{0 2 6} {1 1 1}]",
-	banner + "array real general\n2 2\n1\n2\n0\n4\n":                                   "2 [{0 0 1} {1 0 2} {1 1 4}]",
-	banner + "array real symmetric\n2 2\n1\n2\n3\n":                                    "2 [{0 0 1} {1 0 2} {1 1 3} {0 1 2}]",
-	banner + "coordinate real symmetric\n2 2 2\n1 2 4\n2 1 4\n":                        "both (1, 2) and (2, 1)",
-	banner + "coordinate real general\n2 2 2\n1 1 4\n":                                 "row 2 promises 2 entries, but 1 follow",
-	banner + "coordinate real general\n2 2 1\n0 1 4\n":                                 `row 3: "0" is not an index from 1 to 2`,
-	banner + "coordinate real general\n2 2 1\n1 1 nan\n":                               `row 3: "nan" is not a finite number`,
-	banner + "coordinate real general\n2 3 0\n":                                        "must be square",
-	banner + "coordinate complex general\n":                                            "must be real",
-	"1 1 1\n":                                                                          "starts like",
+	banner + "coordinate real symmetric\r\n% c\r\n2 2 2\n1 1 4\n2 1 -1D0\r\n": "2 [{0 0 4} {1 0 -1} {0 1 -1}]",
+	banner + "coordinate integer general\n3 3 3\n1 3 4\n2 2 1\n1 3 2\n":       "3 [{0 2 6} {1 1 1}]",
+	banner + "array real general\n2 2\n1\n2\n0\n4\n":                          "2 [{0 0 1} {1 0 2} {1 1 4}]",
+	banner + "array real symmetric\n2 2\n1\n2\n3\n":                           "2 [{0 0 1} {1 0 2} {1 1 3} {0 1 2}]",
+	banner + "coordinate real symmetric\n2 2 2\n1 2 4\n2 1 4\n":               "both (1, 2) and (2, 1)",
+	banner + "coordinate real general\n2 2 2\n1 1 4\n":                        "row 2 promises 2 entries, but 1 follow",
+	banner + "coordinate real general\n2 2 1\n0 1 4\n":                        `row 3: "0" is not an index from 1 to 2`,
+	banner + "coordinate real general\n2 2 1\n1 1 nan\n":                      `row 3: "nan" is not a finite number`,
+	banner + "coordinate real general\n2 3 0\n":                               "must be square",
+	banner + "coordinate complex general\n":                                   "must be real",
+	"1 1 1\n":                                                                 "starts like",
 }
 
 func TestMatrixMarket(t *testing.T) {
@@ -185,7 +187,8 @@ func TestWrittenNumbersReadBackExactly(t *testing.T) {
 		must(0, WriteNPY(path, []int{len(rows), n}, rows))
 		reader := must(npy.NewReader(bytes.NewReader(must(os.ReadFile(path)))))
 		var back []float64
-		if err := reader.Read(&back); !slices.Equal(back, slices.Concat(rows...)) || !slices.Equal(reader.Header.Descr.Shape, []int{len(rows), n}) {
+		err, shape := reader.Read(&back), reader.Header.Descr.Shape
+		if !slices.Equal(back, slices.Concat(rows...)) || !slices.Equal(shape, []int{len(rows), n}) {
 			t.Fatalf("NPY gave %v, %v", back, err)
 		}
 	})
@@ -197,7 +200,8 @@ func TestCSVTextStaysText(t *testing.T) {
 		{Name: "=name", Text: []string{"+1", "-x", "@a,b", "\tc", "d-e"}},
 		{Name: "v", Numbers: []float64{-1, 1234567, 1e-7, math.NaN(), math.Inf(1)}},
 	}))
-	if got := string(must(os.ReadFile(path))); got != "'=name,v\n'+1,-1\n'-x,1234567\n\"'@a,b\",1e-07\n'\tc,NaN\nd-e,Inf\n" {
+	const want = "'=name,v\n'+1,-1\n'-x,1234567\n\"'@a,b\",1e-07\n'\tc,NaN\nd-e,Inf\n"
+	if got := string(must(os.ReadFile(path))); got != want {
 		t.Errorf("got %q", got)
 	}
 }
@@ -205,12 +209,13 @@ func TestCSVTextStaysText(t *testing.T) {
 func TestWritersRefuseAndLoseNothing(t *testing.T) {
 	path := save(t, "kept")
 	dir, one := filepath.Dir(path), [][]float64{{1}}
+	store := func(v Variable) error { return WriteZarr(dir+"/z", []Group{{Variables: []Variable{v}}}) }
 	for what, err := range map[string]error{
 		"uneven columns": WriteCSV(path, []Column{{Numbers: one[0]}, {}}),
 		"short array":    WriteNPY(path, []int{2}, one),
 		"foreign folder": WriteZarr(dir, nil),
-		"short variable": WriteZarr(dir+"/z", []Group{{Variables: []Variable{{Dims: []string{"a"}, Shape: []int{2}, Floats: one}}}}),
-		"two lengths":    WriteZarr(dir+"/z", []Group{{Variables: []Variable{{Dims: []string{"a", "a"}, Shape: []int{1, 2}, Ints: []int64{1, 2}}}}}),
+		"short variable": store(Variable{Dims: []string{"a"}, Shape: []int{2}, Floats: one}),
+		"two lengths":    store(Variable{Dims: []string{"a", "a"}, Shape: []int{1, 2}, Ints: []int64{1, 2}}),
 	} {
 		if err == nil {
 			t.Errorf("%s: no error", what)
@@ -232,16 +237,20 @@ func TestZarrOpensInXarray(t *testing.T) {
 	perChain := func(name string, v float64) Variable {
 		return Variable{Name: name, Dims: []string{"chain"}, Shape: []int{2}, Floats: [][]float64{{v}, nil, {math.NaN()}}}
 	}
+	pieces := slices.Collect(slices.Chunk(field, 777))
+	diverging := Variable{Name: "diverging", Dims: []string{"chain", "draw"}, Shape: []int{2, 2}}
+	diverging.Bools = []bool{false, true, false, false}
 	must(0, WriteZarr(dir+"/draws.zarr", []Group{{Name: "stale"}}))
 	must(0, WriteZarr(dir+"/draws.zarr", []Group{
 		{Name: "posterior", Attributes: map[string]any{"note": "τ 😀", "k": math.Inf(1)}, Variables: []Variable{
-			{Name: "x", Dims: []string{"chain", "draw", "cell"}, Shape: []int{2, draws, cells}, Floats: slices.Collect(slices.Chunk(field, 777))},
-			perChain("../a", 1), perChain("___a", 2), perChain("X", 3), perChain("draw", 4), perChain("<script>", 5), perChain(".zattrs", 6), perChain("θ", 7),
+			{Name: "x", Dims: []string{"chain", "draw", "cell"}, Shape: []int{2, draws, cells}, Floats: pieces},
+			perChain("../a", 1), perChain("___a", 2), perChain("X", 3), perChain("draw", 4),
+			perChain("<script>", 5), perChain(".zattrs", 6), perChain("θ", 7),
 			{Name: "gas", Dims: []string{"gas"}, Shape: []int{2}, Strings: []string{"O₃", "aerosol"}},
 			{Name: "none", Dims: []string{"chain", "mode"}, Shape: []int{2, 0}},
 			{Name: "rank", Ints: []int64{0}},
 		}},
-		{Name: "sample_stats", Variables: []Variable{{Name: "diverging", Dims: []string{"chain", "draw"}, Shape: []int{2, 2}, Bools: []bool{false, true, false, false}}}},
+		{Name: "sample_stats", Variables: []Variable{diverging}},
 	}))
 	must(0, WriteNPY(dir+"/vector.npy", []int{2}, [][]float64{{1}, {2}}))
 	python(t, dir, `

@@ -14,22 +14,10 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-var foreignFormats = map[string]string{
-	"MATLAB 5.0 MAT":   "a MAT file; use save -ascii -double, or writematrix",
-	"MATLAB 7.3 MAT":   "a MAT file; use save -ascii -double, or writematrix",
-	"\x89HDF":          "an HDF5 file; save the array as .npy or CSV",
-	"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-}
-
 var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")
 
 // decode gives a text file as UTF-8 with \n line ends.
 func decode(data []byte, encodingName string) (string, error) {
-	for magic, what := range foreignFormats {
-		if bytes.HasPrefix(data, []byte(magic)) {
-			return "", errors.New("this is " + what)
-		}
-	}
 	source, err := encodingOf(data, encodingName)
 	if err == nil && source != nil {
 		data, err = source.NewDecoder().Bytes(data)
@@ -38,9 +26,10 @@ func decode(data []byte, encodingName string) (string, error) {
 		return "", err
 	}
 	if bytes.IndexByte(data, 0) >= 0 {
-		return "", errors.New("this is a binary file, but neither .npy nor .npz")
+		return "", errors.New("this is a binary file, but not xlsx, MAT version 5, classic NetCDF, .npy or .npz")
 	}
-	text := strings.TrimSuffix(strings.ReplaceAll(string(mend(data)), "\ufeff", ""), "\x1a") // DOS ends a file with ^Z
+	text := strings.ReplaceAll(string(mend(data)), "\ufeff", "")
+	text = strings.TrimSuffix(text, "\x1a") // DOS ends a file with ^Z
 	if strings.Contains(text, "\r") {
 		text = lineEnds.Replace(text)
 	}

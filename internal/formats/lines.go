@@ -1,7 +1,7 @@
 package formats
 
 import (
-	"fmt"
+	"iter"
 	"regexp"
 	"slices"
 	"strings"
@@ -21,8 +21,21 @@ type line struct {
 
 var (
 	openQuote       = regexp.MustCompile(`(^|[,;|\t]) *"([^"]|"")*$`)
+	hashes          = regexp.MustCompile(`^###+$`) // a rule, or a spreadsheet's cell too narrow for its number
 	trailingComment = regexp.MustCompile(`^([^"#]*[\d.])\s+(#[^"]*)$`)
 )
+
+// numbered gives every line of a text.
+func numbered(text string) iter.Seq[line] {
+	return func(yield func(line) bool) {
+		number := 0
+		for content := range strings.SplitSeq(text, "\n") {
+			if number++; !yield(line{number, content}) {
+				return
+			}
+		}
+	}
+}
 
 // splitLines parts a file into records and comments, the latter without their markers. Blank lines are in neither.
 func splitLines(text string, options Options) (records, comments []line, err error) {
@@ -39,17 +52,20 @@ func splitLines(text string, options Options) (records, comments []line, err err
 		record := line{number: number}
 		record.text, text, _ = strings.Cut(text, "\n")
 		trimmed := strings.TrimSpace(record.text)
-		if number <= options.Skip || trimmed == "" {
+		if trimmed == "" || options.skips(number) {
 			continue
 		}
 		marker := slices.IndexFunc(markers, func(marker string) bool { return strings.HasPrefix(trimmed, marker) })
 		if marker >= 0 && !spreadsheetCode.MatchString(trimmed) {
-			comments = append(comments, line{number, strings.TrimSpace(strings.TrimLeft(trimmed, markers[marker]))})
+			if !hashes.MatchString(trimmed) {
+				trimmed = strings.TrimSpace(strings.TrimLeft(trimmed, markers[marker]))
+			}
+			comments = append(comments, line{number, trimmed})
 			continue
 		}
 		for strings.Count(record.text, `"`)%2 == 1 && openQuote.MatchString(record.text) {
 			if text == "" || number-record.number >= maxQuotedLines {
-				return nil, nil, fmt.Errorf("row %d: a quotation mark is never closed", record.number)
+				return nil, nil, refuse(record.number, "row %d: a quotation mark is never closed", record.number)
 			}
 			var more string
 			more, text, _ = strings.Cut(text, "\n")
@@ -57,7 +73,8 @@ func splitLines(text string, options Options) (records, comments []line, err err
 			number++
 		}
 		if slices.Contains(markers, "#") && strings.Contains(record.text, "#") {
-			if parts := trailingComment.FindStringSubmatch(record.text); parts != nil && !spreadsheetCode.MatchString(parts[2]) {
+			parts := trailingComment.FindStringSubmatch(record.text)
+			if parts != nil && !spreadsheetCode.MatchString(parts[2]) && !hashes.MatchString(parts[2]) {
 				record.text = parts[1]
 			}
 		}
@@ -110,7 +127,7 @@ func unquote(text string) (inside, rest string, ok bool) {
 	return "", "", false
 }
 
-// sample gives records from all through the file: up to 100, and fewer if they are long.
+// sample gives records from all through the file, from the last up: up to 100, and fewer if they are long.
 func sample(records []line) []line {
 	var picked []line
 	for i, size := len(records)-1, 0; i >= 0 && (size < 1<<18 || len(picked) < 3); i -= 1 + len(records)/100 {
@@ -121,8 +138,12 @@ func sample(records []line) []line {
 }
 
 // guessDelimiter takes the first mark that parts most rows of numbers, and leaves no numbers joined by another.
-func guessDelimiter(records []line, decimal string) string {
+func guessDelimiter(records []line, options Options) string {
 	for _, delimiter := range []string{";", "\t", "|", ","} {
+		holdsIt := func(l line) bool { return strings.Contains(l.text, delimiter) }
+		if !slices.ContainsFunc(sample(records[len(records)/2:]), holdsIt) {
+			continue // it is in a title at most
+		}
 		votes := 0
 		for _, record := range sample(records) {
 			cells := splitCells(nil, record.text, delimiter)
@@ -131,13 +152,13 @@ func guessDelimiter(records []line, decimal string) string {
 			}
 			spaced := (delimiter == "\t" || delimiter == ",") && slices.ContainsFunc(cells, holdsSeveralNumbers)
 			switch {
-			case len(cells) > 1 && !spaced && slices.ContainsFunc(cells, isNumber):
+			case len(cells) > 1 && !spaced && slices.ContainsFunc(cells, options.isValue):
 				votes += 2
 			case spaced, numberStart.MatchString(cells[0]) && !wordLetter.MatchString(record.text):
 				votes -= 3 // numbers parted in another way
 			}
 		}
-		if votes > 0 && delimiter != decimal {
+		if votes > 0 && delimiter != options.Decimal {
 			return delimiter
 		}
 	}

@@ -27,6 +27,9 @@ func ReadMatrixMarket(path string) (n int, entries []Entry, err error) {
 }
 
 func parseMatrixMarket(data []byte) (int, []Entry, error) {
+	if err := refuseForeign(data); err != nil {
+		return 0, nil, err
+	}
 	text, err := decode(data, "")
 	if err != nil {
 		return 0, nil, err
@@ -37,8 +40,10 @@ func parseMatrixMarket(data []byte) (int, []Entry, error) {
 		return 0, nil, errors.New("row 1: a Matrix Market file starts like %%MatrixMarket matrix coordinate real general")
 	}
 	dense, symmetric := banner[2] == "array", banner[4] == "symmetric"
-	if !dense && banner[2] != "coordinate" || !slices.Contains([]string{"real", "double", "integer"}, banner[3]) || !symmetric && banner[4] != "general" {
-		return 0, nil, fmt.Errorf("row 1: the matrix is %q; it must be real or integer, and general or symmetric", brief(strings.Join(banner[2:], " ")))
+	isReal := slices.Contains([]string{"real", "double", "integer"}, banner[3])
+	if !dense && banner[2] != "coordinate" || !isReal || !symmetric && banner[4] != "general" {
+		kind := brief(strings.Join(banner[2:], " "))
+		return 0, nil, fmt.Errorf("row 1: the matrix is %q; it must be real or integer, and general or symmetric", kind)
 	}
 	records, _, err := splitLines(text, Options{Comment: "%"})
 	if err != nil {
@@ -95,7 +100,8 @@ func marketSize(record line, dense, symmetric bool) (n, count int, err error) {
 	}
 	switch n = sizes[0]; {
 	case n != sizes[1] || n < 1 || n > maxRows:
-		return 0, 0, fmt.Errorf("row %d: the matrix is %d by %d; it must be square, with 1 to %d rows", record.number, n, sizes[1], maxRows)
+		const format = "row %d: the matrix is %d by %d; it must be square, with 1 to %d rows"
+		return 0, 0, fmt.Errorf(format, record.number, n, sizes[1], maxRows)
 	case !dense:
 		return n, sizes[2], nil
 	case symmetric:
@@ -142,7 +148,8 @@ func mergeEntries(entries []Entry, symmetric bool) ([]Entry, error) {
 			continue
 		}
 		if _, ok := places[[2]int{e.Col, e.Row}]; ok {
-			return nil, fmt.Errorf("a symmetric file lists one triangle, but this has both (%d, %d) and (%[2]d, %[1]d)", e.Row+1, e.Col+1)
+			const format = "a symmetric file lists one triangle, but this has both (%d, %d) and (%[2]d, %[1]d)"
+			return nil, fmt.Errorf(format, e.Row+1, e.Col+1)
 		}
 		merged = append(merged, Entry{e.Col, e.Row, e.Value})
 	}

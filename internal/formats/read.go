@@ -3,6 +3,7 @@
 package formats
 
 import (
+	"archive/zip"
 	"bytes"
 	"compress/gzip"
 	"errors"
@@ -10,6 +11,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/lisrun/lisrun/framework/memory"
@@ -22,25 +24,15 @@ const (
 	maxColumns   = 5_000_000
 )
 
-// Options settle what a file leaves open. Messages call them by their names in lower case, as scripts do.
-type Options struct {
-	Missing   bool     // read empty, NA and NaN cells as NaN instead of refusing them
-	Decimal   string   // "." or ","; once it is given, the other may group thousands
-	Delimiter string   // one character; " " is any run of white space
-	Header    *bool    // whether the first row names the columns
-	Skip      int      // lines to pass over at the top
-	Comment   string   // what starts a comment line, or "none"; by default #, %, ! and //
-	Encoding  string   // of a file without a byte-order mark; by default UTF-8, or else windows-1252
-	Text      []string // columns to keep as text, by name or by number from 1
-	Array     string   // the array to take from an .npz file
-}
-
 // Table is a file's columns. Each is in either Columns or Text, and is nil in the other.
 type Table struct {
 	Names   []string // nil if the file has no header
 	Columns [][]float64
 	Text    [][]string
-	Rows    []int // the line of the file that each row came from; for NumPy files, its number from 1
+	Rows    []int // the line of the file that each row came from; for arrays, its number from 1
+
+	Axes   map[string][]float64 // of a grid: x for its columns and y for its rows, at the centres of the cells
+	Unread []string             // the file's arrays that are no column
 }
 
 // Index finds a column by its exact name or else, if only one matches, regardless of case and spaces.
@@ -57,6 +49,22 @@ func (t *Table) Index(name string) (int, bool) {
 	return found, count == 1
 }
 
+// find gives the columns that an option lists by name or by number from 1.
+func (t *Table) find(option string, names []string, width int) ([]int, error) {
+	var columns []int
+	for _, name := range names {
+		i, ok := t.Index(name)
+		if number, err := strconv.Atoi(name); !ok && err == nil {
+			i, ok = number-1, number >= 1 && number <= width
+		}
+		if !ok {
+			return nil, fmt.Errorf("%s lists %q, but there is no such column", option, name)
+		}
+		columns = append(columns, i)
+	}
+	return columns, nil
+}
+
 // column names a column in a message.
 func (t *Table) column(i int) string {
 	if i < len(t.Names) && t.Names[i] != "" {
@@ -65,25 +73,37 @@ func (t *Table) column(i int) string {
 	return fmt.Sprintf("column %d", i+1)
 }
 
-// ReadTable reads delimited text, an .npy file, or an .npz file with one column for each 1-D array.
-func ReadTable(path string, options Options) (*Table, error) {
-	data, err := load(path)
-	if err != nil {
-		return nil, err
-	}
-	table, err := parseTable(data, options)
-	return table, named(path, err)
-}
+// ReadTable reads the columns of a text file or a workbook, or a column for each vector in a file of arrays.
+func ReadTable(path string, options Options) (*Table, error) { return read(path, options, parseTable) }
 
 // ReadMatrix reads rows of numbers from the same files as [ReadTable]. A 1-D array gives one column. A header is passed
 // over, and so is a first column that it leaves unnamed, which is how R and pandas label rows.
 func ReadMatrix(path string, options Options) ([][]float64, error) {
+	return read(path, options, parseMatrix)
+}
+
+func read[T any](path string, options Options, parse func([]byte, Options) (T, error)) (result T, err error) {
+	if err := options.check(); err != nil {
+		return result, named(path, err)
+	}
 	data, err := load(path)
 	if err != nil {
-		return nil, err
+		return result, err
 	}
-	rows, err := parseMatrix(data, options)
-	return rows, named(path, err)
+	result, err = parseOrAdvise(data, options, parse)
+	return result, named(path, err)
+}
+
+func parseOrAdvise[T any](data []byte, options Options, parse func([]byte, Options) (T, error)) (T, error) {
+	result, err := parse(data, options)
+	retry := func(changed Options) error {
+		_, err := parse(data, changed)
+		return err
+	}
+	if len(data) > maxRetriedBytes {
+		retry = nil
+	}
+	return result, withAdvice(err, options, retry)
 }
 
 func named(path string, err error) error {
@@ -93,29 +113,73 @@ func named(path string, err error) error {
 	return fmt.Errorf("%s: %w", path, err)
 }
 
-func parseTable(data []byte, options Options) (*Table, error) {
-	if isNumPy(data) {
-		return numPyTable(data, options)
+// source is what a file holds: either arrays, or text.
+type source struct {
+	arrays []*array
+	text   string
+	sheet  bool // whether the text is that of a workbook's sheet
+}
+
+// open tells a file's format from its content.
+func open(data []byte, options Options) (s source, err error) {
+	if err := refuseForeign(data); err != nil {
+		return s, err
 	}
-	table, err := textTable(data, options, false)
+	switch {
+	case isZip(data):
+		s, err = openZip(data, options)
+	case bytes.HasPrefix(data, []byte(npyMagic)):
+		s.arrays, err = openNPY(data)
+	case isMAT(data):
+		s.arrays, err = openMAT(data)
+	case isNetCDF(data):
+		s.arrays, err = openNetCDF(data)
+	default:
+		s.text, err = decode(data, options.Encoding)
+	}
+	if err != nil {
+		return s, err
+	}
+	return s, options.refuseOthers(s)
+}
+
+func isZip(data []byte) bool {
+	return bytes.HasPrefix(data, []byte("PK\x03\x04")) || bytes.HasPrefix(data, []byte("PK\x05\x06"))
+}
+
+func openZip(data []byte, options Options) (s source, err error) {
+	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
+	if err != nil {
+		return s, fmt.Errorf("the archive is damaged or cut short: %w", err)
+	}
+	if s.sheet = isWorkbook(archive); s.sheet {
+		s.text, err = sheetText(data, archive, options)
+	} else {
+		s.arrays, err = openNPZ(archive)
+	}
+	return s, err
+}
+
+func parseTable(data []byte, options Options) (*Table, error) {
+	s, err := open(data, options)
 	if err != nil {
 		return nil, err
 	}
-	seen := map[string]int{}
-	for i, name := range table.Names {
-		if earlier, ok := seen[name]; ok && name != "" {
-			return nil, fmt.Errorf("columns %d and %d are both named %q", earlier+1, i+1, brief(name))
-		}
-		seen[name] = i
+	if s.arrays != nil {
+		return arrayTable(s.arrays, options)
 	}
-	return table, nil
+	return textTable(s, options, false)
 }
 
 func parseMatrix(data []byte, options Options) ([][]float64, error) {
-	if isNumPy(data) {
-		return numPyMatrix(data, options)
+	s, err := open(data, options)
+	if err != nil {
+		return nil, err
 	}
-	table, err := textTable(data, options, true)
+	if s.arrays != nil {
+		return arrayMatrix(s.arrays, options)
+	}
+	table, err := textTable(s, options, true)
 	if err != nil {
 		return nil, err
 	}
@@ -124,11 +188,26 @@ func parseMatrix(data []byte, options Options) ([][]float64, error) {
 		first = 1
 	}
 	for i := first; i < len(table.Text); i++ {
-		if text := table.Text[i]; text != nil {
-			return nil, fmt.Errorf("row %d, %s: %q is not a number", table.Rows[0], table.column(i), brief(text[0]))
+		if table.Text[i] != nil {
+			return nil, refuseText(table, i)
 		}
 	}
 	return transpose(table.Columns[first:]), nil
+}
+
+// refuseText refuses a column of text in a matrix.
+func refuseText(table *Table, column int) error {
+	row, cell := table.Rows[0], table.Text[column][0]
+	f := refuse(row, "row %d, %s: %q is not a number", row, table.column(column), brief(cell))
+	switch {
+	case isDate(cell):
+		f.advise("%s turns dates and times into numbers", func(o *Options) { o.AllDates = true })
+	case isGlued(cell):
+		f.text += touchingHint
+	default:
+		f.text += "; lis.read takes columns of text"
+	}
+	return f
 }
 
 func transpose(rows [][]float64) [][]float64 {
@@ -141,21 +220,32 @@ func transpose(rows [][]float64) [][]float64 {
 	return slices.Collect(slices.Chunk(all, len(rows)))
 }
 
+// Size gives a file's size without opening it, or the reason why the readers would refuse it unread.
+func Size(path string) (int64, error) {
+	info, err := os.Stat(path)
+	switch {
+	case err != nil:
+		return 0, err
+	case info.IsDir() || info.Mode()&os.ModeDevice != 0:
+		return 0, fmt.Errorf("%s is a folder or a device, not a file", path)
+	case info.Size() > maxFileBytes:
+		return 0, named(path, errTooLarge)
+	}
+	return info.Size(), named(path, memory.Require(3*float64(info.Size()), "reading it"))
+}
+
 // load gives a file's bytes, unpacked if it is gzipped.
 func load(path string) ([]byte, error) {
-	info, err := os.Stat(path)
+	size, err := Size(path)
 	if err != nil {
 		return nil, err
-	}
-	if info.IsDir() || info.Mode()&os.ModeDevice != 0 {
-		return nil, fmt.Errorf("%s is a folder or a device, not a file", path)
 	}
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	data, err := readAll(file, info.Size())
+	data, err := readAll(file, size)
 	if err == nil && bytes.HasPrefix(data, []byte("\x1f\x8b")) {
 		var packed *gzip.Reader
 		if packed, err = gzip.NewReader(bytes.NewReader(data)); err == nil {
@@ -167,21 +257,24 @@ func load(path string) ([]byte, error) {
 
 var errTooLarge = fmt.Errorf("the file is over the limit of %d GiB", maxFileBytes>>30)
 
+// readAll reads a stream that may be far longer than expected, as one that is being unpacked is.
 func readAll(r io.Reader, expected int64) ([]byte, error) {
-	if expected > maxFileBytes {
-		return nil, errTooLarge
-	}
-	if err := memory.Require(3*float64(expected), "reading it"); err != nil {
-		return nil, err
-	}
 	buffer := bytes.NewBuffer(make([]byte, 0, expected+bytes.MinRead))
-	if _, err := buffer.ReadFrom(io.LimitReader(r, maxFileBytes+1)); err != nil {
-		return nil, err
+	for step := max(expected+1, 1<<20); ; step = int64(buffer.Len()) {
+		_, err := io.CopyN(buffer, r, min(step, maxFileBytes+1-int64(buffer.Len())))
+		if errors.Is(err, io.EOF) {
+			return buffer.Bytes(), nil
+		}
+		if err != nil {
+			return nil, err
+		}
+		if buffer.Len() > maxFileBytes {
+			return nil, errTooLarge
+		}
+		if err := memory.Require(6*float64(buffer.Len()), "unpacking it"); err != nil { // the next step doubles it
+			return nil, err
+		}
 	}
-	if buffer.Len() > maxFileBytes {
-		return nil, errTooLarge
-	}
-	return buffer.Bytes(), nil
 }
 
 func checkSize(rows, columns int) error {
@@ -197,8 +290,6 @@ func checkSize(rows, columns int) error {
 }
 
 var errNoData = errors.New("the file holds no numbers")
-
-const missingHint = "the value is missing; `missing = true` allows that and reads it as NaN"
 
 // brief shortens a user's text for a message.
 func brief(text string) string {

@@ -3,12 +3,9 @@ package formats
 import (
 	"errors"
 	"fmt"
-	"math"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
-	"unicode/utf8"
 )
 
 var (
@@ -16,14 +13,29 @@ var (
 	totalLabel = regexp.MustCompile(`(?i)^((grand )?totals?|sum|average|mean):?$`)
 )
 
-// parser holds what has been learnt of a text file's layout.
-type parser struct {
-	Options
+// layout is where a text file's table lies, and what the file says of it.
+type layout struct {
+	names     []string // nil if there is no header
+	headerRow int      // the row of the names, if they have one of their own
+	body      []line
+	comments  []line
 	delimiter string
 	width     int
-	numeric   []bool // whether a column holds any number
-	trailing  bool   // whether rows end with the delimiter
-	buffer    []string
+	noData    []float64
+	labels    []int // columns that hold text, however it looks
+	axes      map[string][]float64
+	declared  bool // whether the format fixes where the data starts
+	hasTitles bool // whether any line but a comment lies above the data
+}
+
+// parser holds what has been learnt of a text file.
+type parser struct {
+	Options
+	layout
+	matrix   bool
+	numeric  []bool // whether a column holds any number
+	trailing bool   // whether rows end with the delimiter
+	buffer   []string
 }
 
 // cells is valid until the next call.
@@ -32,63 +44,86 @@ func (p *parser) cells(record line) []string {
 	return p.buffer
 }
 
-func (o Options) check() error {
-	switch {
-	case o.Decimal != "" && o.Decimal != "." && o.Decimal != ",":
-		return fmt.Errorf(`decimal must be "." or ",", not %q`, o.Decimal)
-	case utf8.RuneCountInString(o.Delimiter) > 1:
-		return fmt.Errorf(`delimiter must be one character, such as ",", "\t" or " ", not %q`, o.Delimiter)
-	case o.Skip < 0:
-		return fmt.Errorf("skip must not be negative, but is %d", o.Skip)
-	case o.Array != "":
-		return errors.New("array applies only to .npz files")
-	}
-	return nil
-}
-
-func textTable(data []byte, options Options, matrix bool) (*Table, error) {
-	if err := options.check(); err != nil {
-		return nil, err
-	}
-	text, err := decode(data, options.Encoding)
-	if err != nil {
-		return nil, err
-	}
-	if strings.HasPrefix(text, "%%MatrixMarket") {
+func textTable(s source, options Options, matrix bool) (*Table, error) {
+	if strings.HasPrefix(s.text, "%%MatrixMarket") {
 		return nil, errors.New("this is a sparse Matrix Market file, not a table of numbers")
 	}
-	records, comments, err := splitLines(text, options)
+	p := &parser{Options: options, matrix: matrix}
+	if s.sheet {
+		p.Delimiter, p.Widths, p.Format = "\t", nil, "text"
+	}
+	declared, err := declaredLayout(s.text, p.Options)
 	if err != nil {
 		return nil, err
 	}
-	p := &parser{Options: options, delimiter: options.Delimiter}
+	if declared != nil {
+		p.layout, p.declared = *declared, true
+		p.body = slices.DeleteFunc(p.body, func(l line) bool { return p.skips(l.number) })
+	} else if err := p.inferLayout(s.text); err != nil {
+		return nil, err
+	}
+	if err := checkSize(len(p.body), p.width); err != nil {
+		return nil, err
+	}
+	p.noData = append(p.noData, options.numericMarkers()...)
+	p.findNumeric(p.body)
+	table, err := p.fill()
+	if err != nil && !p.declared && p.Format == "" && gslibVariables(s.text) > 0 {
+		err = orGSLIB(err)
+	}
+	return table, err
+}
+
+// inferLayout works out the layout of a file in no particular format.
+func (p *parser) inferLayout(text string) error {
+	records, comments, err := splitLines(text, p.Options)
+	if err != nil {
+		return err
+	}
+	p.comments, p.delimiter = comments, p.Delimiter
 	if len(records) > 0 && len(records[0].text) == 5 && strings.HasPrefix(records[0].text, "sep=") { // Excel's own hint
 		p.delimiter, records = records[0].text[4:], records[1:]
 	}
+	if p.Widths != nil {
+		p.delimiter = "\t"
+		cutFixed(records, p.Widths)
+	}
 	guessed := p.delimiter == ""
 	if guessed {
-		p.delimiter = guessDelimiter(records, p.Decimal)
+		p.delimiter = guessDelimiter(records, p.Options)
+	}
+	if p.delimiter == whiteSpace {
+		partTouching(records, 0)
 	}
 	if err := p.measure(records); err != nil {
-		return nil, err
+		return err
 	}
-	table := &Table{}
-	var body []line
-	if table.Names, body, err = p.findHeader(records, comments); err != nil {
-		return nil, err
+	if err := p.findHeader(records); err != nil {
+		return err
 	}
-	if guessed && p.delimiter == "," && p.Decimal == "" && table.Names == nil {
-		if !slices.ContainsFunc(body, func(l line) bool { return !commaPair.MatchString(l.text) }) {
-			return nil, fmt.Errorf("row %d: %q may be two numbers or one; say `delimiter = \",\"` or `decimal = \",\"`", body[0].number, brief(body[0].text))
+	if len(p.body) == 0 {
+		return errNoData
+	}
+	first := p.body[0]
+	p.noData = declaredNoData(text, first.number)
+	unlikePair := func(l line) bool { return !commaPair.MatchString(l.text) }
+	if guessed && p.delimiter == "," && p.Decimal == "" && p.names == nil && !slices.ContainsFunc(p.body, unlikePair) {
+		return refuse(first.number, "row %d: %q may be two numbers or one", first.number, brief(first.text)).
+			advise("for two say %s", func(o *Options) { o.Delimiter = "," }).
+			advise("for one say %s", func(o *Options) { o.Decimal = "," })
+	}
+	return p.checkOneVariable()
+}
+
+// checkOneVariable refuses Octave's text format with several variables, whose rows would run together.
+func (p *parser) checkOneVariable() error {
+	for i, comment := range p.comments {
+		typed := i > 0 && strings.HasPrefix(comment.text, "type: ") && strings.HasPrefix(p.comments[i-1].text, "name: ")
+		if typed && comment.number > p.body[0].number {
+			return fmt.Errorf("row %d starts a second Octave variable; save them with save -v7", comment.number-1)
 		}
 	}
-	if body = p.dropEmptyRows(body, comments, matrix); len(body) == 0 {
-		return nil, errNoData
-	}
-	if err := p.fill(table, body, comments); err != nil {
-		return nil, err
-	}
-	return table, nil
+	return nil
 }
 
 // measure finds the usual number of cells in a row, and which columns hold numbers.
@@ -96,10 +131,13 @@ func (p *parser) measure(records []line) error {
 	votes := map[int]int{}
 	for _, rows := range [][]line{sample(records), records} {
 		for _, record := range rows {
-			if cells := p.cells(record); slices.ContainsFunc(cells, isNumber) {
+			cells := p.cells(record)
+			if slices.ContainsFunc(cells, p.isValue) {
 				if votes[len(cells)]++; votes[len(cells)] >= votes[p.width] {
 					p.width = len(cells)
 				}
+			} else if len(cells) == p.width && areNames(cells) {
+				break // the titles above a header have no say
 			}
 		}
 		if p.width > 0 {
@@ -107,12 +145,27 @@ func (p *parser) measure(records []line) error {
 		}
 	}
 	if p.width == 0 && len(records) > 0 {
-		last := records[len(records)-1]
-		return fmt.Errorf("%w; row %d is %q", errNoData, last.number, brief(last.text))
+		return p.refuseNoNumbers(records[len(records)-1])
 	}
 	if err := checkSize(len(records), p.width); err != nil {
 		return err
 	}
+	p.findNumeric(records)
+	return nil
+}
+
+func (p *parser) refuseNoNumbers(last line) error {
+	f := refuse(0, "%v; row %d is %q", errNoData, last.number, brief(last.text))
+	if slices.ContainsFunc(p.cells(last), isGlued) {
+		f.text += touchingHint
+	}
+	if slices.ContainsFunc(p.cells(last), isDate) {
+		f.advise("%s turns dates and times into numbers", func(o *Options) { o.AllDates = true })
+	}
+	return f
+}
+
+func (p *parser) findNumeric(records []line) {
 	p.numeric, p.trailing = make([]bool, p.width), true
 	for _, record := range records {
 		cells := p.cells(record)
@@ -127,191 +180,70 @@ func (p *parser) measure(records []line) error {
 			break
 		}
 	}
-	return nil
 }
 
-// dropEmptyRows removes rows of empty cells, except where they stand for missing values: spreadsheets and pandas
+func (p *parser) isEmpty(l line) bool {
+	return !strings.ContainsAny(l.text, "0123456789") && filled(p.cells(l)) == 0
+}
+
+// commentsBetween gives those below one row and above another.
+func (p *parser) commentsBetween(above, below int) []line {
+	byRow := func(l line, row int) int { return l.number - row }
+	from, _ := slices.BinarySearchFunc(p.comments, above+1, byRow)
+	to, _ := slices.BinarySearchFunc(p.comments, below, byRow)
+	return p.comments[from:max(from, to)]
+}
+
+// settleEmptyRows removes rows of empty cells, except where they stand for missing values: spreadsheets and pandas
 // write a gap in a single column as a blank line, and a matrix's row of NaN as bare delimiters.
-func (p *parser) dropEmptyRows(body, comments []line, matrix bool) []line {
-	empty := func(l line) bool { return !strings.ContainsAny(l.text, "0123456789") && filled(p.cells(l)) == 0 }
-	for len(body) > 0 && p.width > 1 && empty(body[len(body)-1]) {
-		body = body[:len(body)-1]
+func (p *parser) settleEmptyRows(columns int) {
+	for len(p.body) > 0 && p.width > 1 && p.isEmpty(p.body[len(p.body)-1]) {
+		p.body = p.body[:len(p.body)-1]
 	}
-	if p.width > 1 {
-		if matrix && p.Missing {
-			return body
-		}
-		return slices.DeleteFunc(body, empty)
+	switch {
+	case p.width == 1 && !p.declared:
+		p.restoreGaps()
+	case columns > 1 && (!p.matrix || !p.Missing):
+		p.body = slices.DeleteFunc(p.body, p.isEmpty)
 	}
-	var kept []line
-	for i, record := range body {
-		if i > 0 {
-			first := body[i-1].number + strings.Count(body[i-1].text, "\n") + 1
-			at, _ := slices.BinarySearchFunc(comments, first, func(l line, n int) int { return l.number - n })
-			if besideComment := at < len(comments) && comments[at].number < record.number; !besideComment {
-				for number := first; number < record.number; number++ {
-					kept = append(kept, line{number: number})
-				}
-			}
-		}
-		kept = append(kept, record)
-	}
-	return kept
 }
 
-// decimalMark infers the mark from the first cell that can be read in only one way.
-func (p *parser) decimalMark(table *Table, body []line) (string, error) {
-	if p.Decimal != "" {
-		return p.Decimal, nil
+// restoreGaps puts the blank lines of a single column back among its rows.
+func (p *parser) restoreGaps() {
+	var rows []line
+	previous := p.body[0].number - 1
+	if p.Missing && p.headerRow > 0 {
+		previous = p.headerRow
 	}
-	var doubt error
-	for _, record := range body {
-		if doubt == nil && !strings.ContainsAny(record.text, ".,") {
-			continue
+	for _, record := range p.body {
+		comments := p.commentsBetween(previous, record.number)
+		if len(comments) == 1 && hashes.MatchString(comments[0].text) {
+			rows = append(rows, comments[0])
 		}
-		for i, cell := range p.cells(record) {
-			if i >= p.width || !p.numeric[i] || !strings.ContainsAny(cell, ".,") || !isPlainNumber(cell) {
-				continue
-			}
-			if strings.Contains(cell, ".") && (p.delimiter != ";" || !grouped[","].MatchString(cell)) {
-				return ".", nil
-			}
-			if strings.Contains(cell, ",") && !grouped["."].MatchString(cell) {
-				return ",", nil
-			}
-			if doubt == nil {
-				doubt = fmt.Errorf("row %d, %s: the mark in %q may set off decimals or thousands; say `decimal = \",\"` or `decimal = \".\"`",
-					record.number, table.column(i), cell)
+		for number := previous + 1; number < record.number && len(comments) == 0; number++ {
+			if !p.skips(number) {
+				rows = append(rows, line{number: number})
 			}
 		}
+		rows, previous = append(rows, record), record.number+strings.Count(record.text, "\n")
 	}
-	return ".", doubt
-}
-
-// classify tells which columns hold text, and the range of those to keep: columns at either edge with neither a name
-// nor a value come from indenting and from closing delimiters.
-func (p *parser) classify(table *Table, body []line) (textual []bool, first, end int, err error) {
-	textual = make([]bool, p.width)
-	for _, name := range p.Text {
-		i, ok := table.Index(name)
-		if number, err := strconv.Atoi(name); !ok && err == nil {
-			i, ok = number-1, number >= 1 && number <= p.width
-		}
-		if !ok {
-			return nil, 0, 0, fmt.Errorf("text lists %q, but there is no such column", name)
-		}
-		textual[i], p.numeric[i] = true, false
-	}
-	used := slices.Clone(p.numeric)
-	if slices.Contains(p.numeric, false) {
-		for _, record := range body {
-			for i, cell := range p.cells(record) {
-				if i < p.width && !p.numeric[i] {
-					textual[i], used[i] = textual[i] || !isMissing(cell), used[i] || cell != ""
-				}
-			}
-		}
-	}
-	spare := func(i int) bool { return !used[i] && (table.Names == nil || table.Names[i] == "") }
-	end = p.width
-	for end > 1 && spare(end-1) {
-		end--
-	}
-	for first < end-1 && spare(first) && (table.Names != nil || p.delimiter == "\t") {
-		first++
-	}
-	return textual, first, end, nil
+	p.body = rows
 }
 
 // checkLabels refuses rows that a first column of text leaves in doubt.
-func (p *parser) checkLabels(body, comments []line) error {
-	for _, comment := range comments {
-		if p.Comment == "" && comment.number >= body[0].number-1 && len(p.cells(comment)) == p.width && slices.ContainsFunc(p.buffer, isNumber) {
-			return fmt.Errorf("row %d may be a comment, or data whose label starts like one; say `comment = \"#\"` or `comment = \"none\"`", comment.number)
+func (p *parser) checkLabels() error {
+	for _, comment := range p.comments {
+		row, cells := comment.number, p.cells(comment)
+		if p.Comment == "" && row >= p.body[0].number-1 && len(cells) == p.width && slices.ContainsFunc(cells, isNumber) {
+			return refuse(row, "row %d may be a comment, or data whose label starts like one", row).
+				advise("if lines that start with # are comments, say %s", func(o *Options) { o.Comment = "#" }).
+				advise("if none are, say %s", func(o *Options) { o.Comment = "none" })
 		}
 	}
-	last := body[len(body)-1]
-	if label := p.cells(last)[0]; p.Text == nil && len(body) > 2 && totalLabel.MatchString(label) {
-		return fmt.Errorf("row %d, %q, seems to sum up the others; remove it, or say `text = {\"1\"}` to keep it as data", last.number, label)
+	last := p.body[len(p.body)-1]
+	if label := p.cells(last)[0]; p.Text == nil && len(p.body) > 2 && totalLabel.MatchString(label) {
+		return refuse(last.number, "row %d, %q, seems to sum up the others", last.number, label).orSkip(last.number).
+			advise("to keep it say %s", func(o *Options) { o.Text = []string{"1"} })
 	}
 	return nil
-}
-
-// fill reads the cells of the body into a table that has its names.
-func (p *parser) fill(table *Table, body, comments []line) error {
-	textual, first, end, err := p.classify(table, body)
-	if err == nil && textual[0] {
-		err = p.checkLabels(body, comments)
-	}
-	if err != nil {
-		return err
-	}
-	decimal, err := p.decimalMark(table, body)
-	if err != nil {
-		return err
-	}
-
-	table.Columns, table.Text, table.Rows = make([][]float64, p.width), make([][]string, p.width), make([]int, len(body))
-	for i := first; i < end; i++ {
-		if textual[i] {
-			table.Text[i] = make([]string, len(body))
-		} else {
-			table.Columns[i] = make([]float64, len(body))
-		}
-	}
-	for r, record := range body {
-		table.Rows[r] = record.number
-		hint := ""
-		if r == 0 && table.Names == nil {
-			hint = "; if this row names the columns say `header = true`, and if it is a title, " + skipHint
-		}
-		cells := p.cells(record)
-		if len(cells) < end || filled(cells[end:]) > 0 {
-			return fmt.Errorf("row %d has %s where other rows have %d%s", record.number, cellCount(len(cells)), end, hint)
-		}
-		for i := first; i < end; i++ {
-			if textual[i] {
-				table.Text[i][r] = strings.Clone(cells[i])
-			} else if table.Columns[i][r], err = p.value(cells[i], decimal, i, hint); err != nil {
-				return fmt.Errorf("row %d, %s: %w", record.number, table.column(i), err)
-			}
-		}
-	}
-	table.Columns, table.Text = table.Columns[first:end], table.Text[first:end]
-	if table.Names == nil {
-		return nil
-	}
-	table.Names = table.Names[first:end]
-	for i, name := range table.Names {
-		table.Names[i] = strings.Clone(name) // or the table would keep the whole file in memory
-	}
-	return nil
-}
-
-func (p *parser) value(cell, decimal string, column int, hint string) (float64, error) {
-	if v, ok := parseNumber(cell, decimal); ok {
-		return v, nil
-	}
-	if isMissing(cell) {
-		if !p.Missing {
-			return 0, errors.New(missingHint)
-		}
-		return math.NaN(), nil
-	}
-	if v, ok := parseGrouped(cell, decimal); ok && p.Decimal != "" {
-		return v, nil
-	}
-	if isNumber(cell) {
-		hint = fmt.Sprintf(" with %q as the decimal mark; `decimal = \".\"` or `decimal = \",\"` sets the mark and lets thousands be grouped", decimal)
-	} else if hint == "" && !spreadsheetCode.MatchString(cell) {
-		hint = fmt.Sprintf("; if the column holds labels, say `text = {\"%d\"}`", column+1)
-	}
-	return 0, fmt.Errorf("%q is not a number%s", brief(cell), hint)
-}
-
-func cellCount(count int) string {
-	if count == 1 {
-		return "1 cell"
-	}
-	return fmt.Sprintf("%d cells", count)
 }

@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -72,6 +73,20 @@ var forms = map[string]string{
 	"Fortran":            "t débit\n0.15D+01 -2.0d-3\n0.2+002 +3.\n",
 	"typographic":        "t,débit\n\u00a01.5,−0.002\n20,3\n",
 	"comments":           "# made by hand\nt,débit\n% first\n1.5,-0.002 # odd, this\n#7,7\n20,3\n",
+	"title with a year":  "Survey, 2019\n" + clean,
+	"title with a comma": "Survey, north field\n" + clean,
+	"title of 3 cells":   "Survey,2019,2020\n\n" + clean,
+	"title over spaces":  "Survey, 2019\nt débit\n1.5 -0.002\n20 3\n",
+	"title over tabs":    "Survey, 2019\nt\tdébit\n1.5\t-0.002\n20\t3\n",
+	"settings":           "Site,North\nElevation,12.5\n\n" + clean,
+	"banner":             "*****\nPumping test\n*****\nt débit\n=== ===\n1.5 -0.002\n20 3\n",
+	"underlined":         "  t  débit\n--- ------\n1.5 -0.002\n 20      3\n",
+	"spaces over tabs":   "t   débit\n1.5\t-0.002\n20\t3\n",
+	"touching":           "t débit\n 0.15E+01-0.20E-02\n 0.20E+02 0.30E+01\n",
+	"GSLIB":              "Test\n2\nt\ndébit\n1.5 -0.002\n20 3\n",
+	"RDB":                "# gauge\nt\tdébit\n5n\t14n\n1.5\t-0.002\n20\t3\n",
+	"TOA5":               "\"TOA5\",\"a\",\"CR6\",\"1\"\n\"t\",\"débit\"\n\"s\",\"\"\n\"\",\"Avg\"\n1.5,-0.002\n20,3\n",
+	"LAS":                "~V\nVERS. 2.0 :\n~C\nt.S : time\ndébit .M3/S :\n~A\n1.5 -0.002\n20 3\n",
 	"title":              "Pumping test of 1970\n\nt,débit\n1.5,-0.002\n20,3\n",
 	"spreadsheet title":  "Pumping test,\n,\nt,débit\n1.5,-0.002\n,\n\n20,3\n,\n",
 	"units":              "t,débit\n(min),[m3/s]\n1.5,-0.002\n20,3\n",
@@ -91,7 +106,8 @@ func TestFormsGiveTheSameNumbers(t *testing.T) {
 		}
 		first, hasFirst := table.Index("t")
 		second, hasSecond := table.Index("débit")
-		if !hasFirst || !hasSecond || first != 0 || second != 1 || !reflect.DeepEqual(table.Columns, [][]float64{{1.5, 20}, {-0.002, 3}}) {
+		named := hasFirst && hasSecond && first == 0 && second == 1
+		if !named || !reflect.DeepEqual(table.Columns, [][]float64{{1.5, 20}, {-0.002, 3}}) {
 			t.Errorf("%s: %+v", form, table)
 		}
 		if rows, err := ReadMatrix(path, Options{}); !reflect.DeepEqual(rows, [][]float64{{1.5, -0.002}, {20, 3}}) {
@@ -106,13 +122,13 @@ func TestLayouts(t *testing.T) {
 		options Options
 		want    string // names, numbers, text, rows
 	}{
-		{"   1.0000000e+00   2.5000000e-01\n  -3.0000000e+00   4.0000000e+00\n", Options{}, "[] [[1 -3] [0.25 4]] [[] []] [1 2]"},
+		{"   1.000e+00   2.500e-01\n  -3.000e+00   4.000e+00\n", Options{}, "[] [[1 -3] [0.25 4]] [[] []] [1 2]"},
 		{"1.0e+00\t2.5e-01\t\r\n", Options{}, "[] [[1] [0.25]] [[] []] [1]"},
 		{"head (m)\n1\n\n2\n\n", Options{Missing: true}, "[head (m)] [[1 NaN 2]] [[]] [2 3 4]"},
 		{"a,b\n,NA\nnan,2\n#N/A,3\n", Options{Missing: true}, "[a b] [[NaN NaN NaN] [NaN 2 3]] [[] []] [2 3 4]"},
 		{"well\tx\nWell 12\t2.5\nWell #3\t1\n", Options{}, "[well x] [[] [2.5 1]] [[Well 12 Well #3] []] [2 3]"},
 		{"A,1.5\nB,2\n", Options{}, "[] [[] [1.5 2]] [[A B] []] [1 2]"},
-		{"x,note\n1,\"a, \"\"b\"\"\nc\"\n2,5\" pipe\n", Options{}, "[x note] [[1 2] []] [[] [a, \"b\"\nc 5\" pipe]] [2 4]"},
+		{"x,n\n1,\"a, \"\"b\"\"\nc\"\n2,5\" pipe\n", Options{}, "[x n] [[1 2] []] [[] [a, \"b\"\nc 5\" pipe]] [2 4]"},
 		{"id,x\n007,1\nB,2\n", Options{Text: []string{"ID"}}, "[id x] [[] [1 2]] [[007 B] []] [2 3]"},
 		{"id,x\nA,1\n#2,2\n", Options{Comment: "none"}, "[id x] [[] [1 2]] [[A #2] []] [2 3]"},
 		{"1,5\n2\n", Options{Decimal: ","}, "[] [[1.5 2]] [[]] [1 2]"},
@@ -165,7 +181,7 @@ var refusals = map[string]string{
 	"a,a\n1,2\n":                   `both named "a"`,
 	"a,b\n":                        "no numbers",
 	"":                             "no numbers",
-	"MATLAB 5.0 MAT-file":          "save -ascii",
+	"MATLAB 5.0 MAT-file":          "MAT file is damaged",
 	"\x01\x00\x00\x00\x02\x03":     "binary file",
 }
 
@@ -188,7 +204,8 @@ func TestMatrices(t *testing.T) {
 			t.Errorf("%q gave %v, %v", content, rows, err)
 		}
 	}
-	if _, err := ReadMatrix(save(t, "1,a\n2,b\n"), Options{}); err == nil || !strings.Contains(err.Error(), "row 1, column 2") {
+	_, err := ReadMatrix(save(t, "1,a\n2,b\n"), Options{})
+	if err == nil || !strings.Contains(err.Error(), "row 1, column 2") {
 		t.Errorf("a column of text gave %v", err)
 	}
 }
@@ -227,17 +244,20 @@ func TestMeasuredData(t *testing.T) {
 }
 
 func checkParsers(t *testing.T, data []byte, options Options) {
-	if table, err := parseTable(data, options); err == nil {
-		if len(table.Rows) == 0 || !slices.IsSorted(table.Rows) || table.Names != nil && len(table.Names) != len(table.Columns) {
+	if table, err := parseOrAdvise(data, options, parseTable); err == nil {
+		namesFit := table.Names == nil || len(table.Names) == len(table.Columns)
+		if len(table.Rows) == 0 || !slices.IsSorted(table.Rows) || !namesFit {
 			t.Fatalf("malformed table %+v", table)
 		}
 		for i, column := range table.Columns {
-			if len(column)+len(table.Text[i]) != len(table.Rows) || !options.Missing && strings.Contains(fmt.Sprint(column), "NaN") {
+			hasGaps := slices.ContainsFunc(column, math.IsNaN)
+			if len(column)+len(table.Text[i]) != len(table.Rows) || hasGaps && !options.Missing {
 				t.Fatalf("malformed column %d in %+v", i, table)
 			}
 		}
 	}
-	if rows, err := parseMatrix(data, options); err == nil && (len(rows) == 0 || len(rows[0]) != len(rows[len(rows)-1])) {
+	rows, err := parseMatrix(data, options)
+	if err == nil && (len(rows) == 0 || len(rows[0]) != len(rows[len(rows)-1])) {
 		t.Fatalf("malformed matrix %v", rows)
 	}
 }
@@ -249,7 +269,15 @@ func FuzzText(f *testing.F) {
 	for content := range refusals {
 		f.Add([]byte(content), uint8(1))
 	}
-	choices := []Options{{}, {Missing: true}, {Decimal: ","}, {Header: new(true)}, {Header: new(false)}, {Text: []string{"1"}, Delimiter: "\t"}}
+	for _, c := range slices.Concat(headerCases, dialectCases, fixedCases, dateCases) {
+		f.Add([]byte(c.content), uint8(1))
+		f.Add([]byte(c.content), uint8(6))
+	}
+	choices := []Options{
+		{}, {Missing: true}, {Decimal: ","}, {Header: new(true)}, {Header: new(false)},
+		{Text: []string{"1"}, Delimiter: "\t"}, {AllDates: true, Origin: "first"}, {Widths: []int{4}},
+		{Widths: []int{3, 5}, Missing: true}, {Format: "gslib"}, {Skip: 1, SkipRows: []int{3}}, {Dates: []string{"1"}},
+	}
 	f.Fuzz(func(t *testing.T, data []byte, choice uint8) {
 		checkParsers(t, data, choices[int(choice)%len(choices)])
 	})

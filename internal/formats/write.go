@@ -43,7 +43,8 @@ func WriteCSV(path string, columns []Column) error {
 	for i, c := range columns {
 		length := max(len(c.Numbers), len(c.Text))
 		if i > 0 && length != rows || len(c.Numbers) > 0 && len(c.Text) > 0 {
-			return fmt.Errorf("%s: column %q has %d numbers and %d texts for %d rows", path, c.Name, len(c.Numbers), len(c.Text), rows)
+			const format = "%s: column %q has %d numbers and %d texts for %d rows"
+			return fmt.Errorf(format, path, c.Name, len(c.Numbers), len(c.Text), rows)
 		}
 		rows, record[i] = length, inert(c.Name)
 	}

@@ -124,7 +124,8 @@ func (s *store) writeVariables(group string, variables []Variable) error {
 	taken, lengths, folders := folderNames{}, map[string]int{}, map[string]string{}
 	for _, v := range variables {
 		count := totalLength(v.Floats) + len(v.Ints) + len(v.Bools) + len(v.Strings)
-		if len(v.Dims) != len(v.Shape) || count != product(v.Shape) || count != max(totalLength(v.Floats), len(v.Ints), len(v.Bools), len(v.Strings)) {
+		oneKind := count == max(totalLength(v.Floats), len(v.Ints), len(v.Bools), len(v.Strings))
+		if len(v.Dims) != len(v.Shape) || count != product(v.Shape) || !oneKind {
 			return fmt.Errorf("variable %q has %d values for the dimensions %v of shape %v", v.Name, count, v.Dims, v.Shape)
 		}
 		for axis, dim := range v.Dims {

@@ -2,8 +2,11 @@ package script
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
 
 	lua "github.com/yuin/gopher-lua"
@@ -14,11 +17,14 @@ import (
 )
 
 func readMembers() map[string]member {
-	names := []string{"missing", "decimal", "delimiter", "header", "skip", "comment", "encoding", "text", "array"}
+	names := []string{
+		"missing", "format", "decimal", "delimiter", "widths", "header", "skip", "comment", "encoding", "text",
+		"dates", "date_order", "time_unit", "origin", "array", "slice", "sheet", "range",
+	}
 	return map[string]member{
 		"lis.read": {args: 2, options: names, run: readTable},
 		"lis.read_matrix": {args: 2, options: names, run: func(c *call) lua.LValue {
-			rows, err := formats.ReadMatrix(c.inputFile(c.input(1, "the path")), readOptions(c))
+			rows, err := formats.ReadMatrix(c.dataFile(c.input(1, "the path")), readOptions(c))
 			c.check(err)
 			return c.matrix(rows)
 		}},
@@ -55,27 +61,83 @@ func (c *call) inputFile(v value) string {
 	return path
 }
 
+// dataFile is inputFile for package formats. Recording a file hashes it, so one too large to read is refused first.
+func (c *call) dataFile(v value) string {
+	_, err := formats.Size(c.resolve(v.text()))
+	c.check(err)
+	return c.inputFile(v)
+}
+
 func readOptions(c *call) formats.Options {
 	o := c.options()
-	result := formats.Options{Missing: o.get("missing").or(false).flag(), Decimal: o.get("decimal").or("").text(),
-		Delimiter: o.get("delimiter").or("").text(), Skip: o.get("skip").or(0).count(0), Comment: o.get("comment").or("").text(),
-		Encoding: o.get("encoding").or("").text(), Array: o.get("array").or("").text()}
+	text := func(name string) string { return o.get(name).or("").text() }
+	result := formats.Options{
+		Format: text("format"), Decimal: text("decimal"), Delimiter: text("delimiter"), Comment: text("comment"),
+		Encoding: text("encoding"), DateOrder: text("date_order"), TimeUnit: text("time_unit"), Origin: text("origin"),
+		Range: text("range"), Text: labels(o.get("text")), Widths: counts(o.get("widths")), Slice: counts(o.get("slice")),
+	}
+	if array := o.get("array"); array.lua != lua.LString("") {
+		result.Arrays = array.texts()
+	}
+	if sheet := o.get("sheet"); sheet.given() {
+		result.Sheet = label(sheet)
+	}
 	if header := o.get("header"); header.given() {
 		result.Header = new(header.flag())
 	}
-	if text := o.get("text"); text.lua.Type() == lua.LTTable {
-		for _, item := range text.items() {
-			result.Text = append(result.Text, item.lua.String())
-		}
-	} else if text.given() {
-		result.Text = []string{text.lua.String()}
+	if skip := o.get("skip"); skip.lua.Type() == lua.LTTable {
+		result.SkipRows = counts(skip)
+	} else {
+		result.Skip = skip.or(0).count(0)
 	}
+	result.Missing, result.Markers = flagOrLabels(o.get("missing"))
+	result.Missing = result.Missing || result.Markers != nil
+	result.AllDates, result.Dates = flagOrLabels(o.get("dates"))
 	return result
+}
+
+// oneOrSeveral gives the entries of a list, or a lone value as the only one.
+func oneOrSeveral(v value) []value {
+	if v.lua.Type() == lua.LTTable {
+		return v.items()
+	} else if v.given() {
+		return []value{v}
+	}
+	return nil
+}
+
+// label is a name, or a number as text.
+func label(v value) string {
+	if v.isNumber() {
+		return strconv.FormatFloat(v.number(), 'f', -1, 64)
+	}
+	return v.text()
+}
+
+func labels(v value) (texts []string) {
+	for _, item := range oneOrSeveral(v) {
+		texts = append(texts, label(item))
+	}
+	return texts
+}
+
+func flagOrLabels(v value) (bool, []string) {
+	if v.lua.Type() == lua.LTBool {
+		return v.flag(), nil
+	}
+	return false, labels(v)
+}
+
+func counts(v value) (numbers []int) {
+	for _, item := range oneOrSeveral(v) {
+		numbers = append(numbers, item.count(1))
+	}
+	return numbers
 }
 
 // readTable gives the columns by number and by name. Asking for one that the file lacks is an error, not nil.
 func readTable(c *call) lua.LValue {
-	path := c.inputFile(c.input(1, "the path"))
+	path := c.dataFile(c.input(1, "the path"))
 	table, err := formats.ReadTable(path, readOptions(c))
 	c.check(err)
 	columns, meta := c.L.NewTable(), c.L.NewTable()
@@ -91,6 +153,9 @@ func readTable(c *call) lua.LValue {
 			columns.RawSetString(name, columns.RawGetInt(i+1))
 		}
 	}
+	for _, axis := range slices.Sorted(maps.Keys(table.Axes)) {
+		columns.RawSetString(axis, c.vector(table.Axes[axis]))
+	}
 	meta.RawSetString("__tostring", c.native(c.L, "columns", func(L *lua.LState) int {
 		L.Push(lua.LString(fmt.Sprintf("%d columns of %s %q", len(table.Columns), filepath.Base(path), table.Names)))
 		return 1
@@ -103,6 +168,8 @@ func readTable(c *call) lua.LValue {
 			L.Push(columns.RawGetInt(i + 1))
 		case L.Get(2).Type() != lua.LTString:
 			vm.Raise(L, fmt.Errorf("%s has %d columns, and no column %s", path, len(table.Columns), name))
+		case slices.Contains(table.Unread, name):
+			vm.Raise(L, fmt.Errorf("%s: %q is not among the columns; read it by itself, with `array = %[2]q`", path, name))
 		case table.Names == nil:
 			vm.Raise(L, fmt.Errorf("%s has no header, so it has no column %q; take its columns by number, from 1", path, name))
 		default:

@@ -23,3 +23,14 @@ lis.plot("both", { columns = 2, panels = {
 fails("becomes a file's", lis.plot, "../x", { series = { { y = { 1 } } } })
 fails("2 x values but 1 y values", lis.plot, "x", { series = { { x = { 1, 2 }, y = { 1 } } } })
 fails("needs y", lis.plot, "x", { series = { {} } })
+
+io.open("top.asc", "w"):write("ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 10\n1 2\n3 -1\n"):close()
+local top = lis.read("top.asc", { missing = -1 })
+near(top.x, { 5, 15 })
+near(top.y, { 15, 5 })
+assert(top[2][1] == 2 and top[2][2] ~= top[2][2])
+
+io.open("log.txt", "w"):write("day height\nymd m\n20240102100\n20240103200\n"):close()
+local log = lis.read("log.txt", { widths = { 8, 3 }, skip = { 2 }, dates = "day", origin = "first", time_unit = "hours" })
+near(log.day, { 0, 24 })
+near(log.height, { 100, 200 })
