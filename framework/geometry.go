@@ -25,7 +25,7 @@ type Grid struct {
 	Shape   []int     `json:"shape"`
 	Origin  []float64 `json:"origin"` // centre of the first cell
 	Spacing []float64 `json:"spacing"`
-	// Active, unless it is nil, has the number of each unknown's cell. The other cells have no unknown.
+	// Active, unless it is nil, has the numbers of the cells that hold an unknown, in ascending order.
 	Active []int `json:"active,omitempty"`
 }
 
@@ -150,12 +150,10 @@ func (g *Grid) validate() error {
 	if g.Active != nil && len(g.Active) == 0 {
 		return errors.New("the grid has no active cell")
 	}
-	taken := make(map[int]bool, len(g.Active))
 	for i, cell := range g.Active {
-		if cell < 0 || cell >= g.Cells() || taken[cell] {
-			return fmt.Errorf("unknown %d is in cell %d, which is taken or outside the grid of %d", i+1, cell+1, g.Cells())
+		if cell < 0 || cell >= g.Cells() || i > 0 && cell <= g.Active[i-1] {
+			return fmt.Errorf("unknown %d is in cell %d, which is out of order or outside the grid", i+1, cell+1)
 		}
-		taken[cell] = true
 	}
 	return nil
 }

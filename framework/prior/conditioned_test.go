@@ -15,7 +15,7 @@ func TestConditioningMatchesKriging(t *testing.T) {
 	square := [][]float64{{0, 0}, {2, 0}, {2, 2}, {0, 2}}
 	halves := [][]int{{0, 1, 2}, {0, 2, 3}}
 	partial := gridOf(0.7, 3, 3)
-	partial.Grid.Active = []int{8, 6, 2, 0}
+	partial.Grid.Active = []int{0, 2, 6, 8}
 	wells := Wells{Places: [][]float64{{1.5, 0.5}, {0, 2, 0}, {1.5, 0.5}}, Values: []float64{3, -1, 2}, SD: []float64{0.5, 0, 0.2}}
 	for name, c := range map[string]struct {
 		on            *framework.Geometry
@@ -28,7 +28,7 @@ func TestConditioningMatchesKriging(t *testing.T) {
 		"cells": {&framework.Geometry{Mesh: &mesh.Mesh{Points: square, Cells: halves, Dimension: 2, OnCells: true}},
 			[]float64{1, 0}, []float64{0, 1}},
 		"points": {&framework.Geometry{Points: square}, []float64{0, 1, 0, 0}, []float64{0, 0, 0, 1}},
-		"grid":   {partial, []float64{0, 0, 1, 0}, []float64{0, 1, 0, 0}},
+		"grid":   {partial, []float64{0, 1, 0, 0}, []float64{0, 0, 1, 0}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			n := c.on.Size()

@@ -89,7 +89,7 @@ func TestSplitFieldsHaveTheKernelsCovariance(t *testing.T) {
 
 func TestGridsInSpaceAndWithInactiveCells(t *testing.T) {
 	solid := gridOf(1, 9, 8, 7)
-	solid.Grid.Active = []int{503, 0, 17, 100, 101, 250}
+	solid.Grid.Active = []int{0, 17, 100, 101, 250, 503}
 	p := mustSPDE(t, solid, Kernel{SD: 2, Length: 3, Anisotropy: [][]float64{{1, 0, 0}, {0, 1, 0}, {0, 0, 0.25}}})
 	exponential := func(d []float64) float64 { return 4 * math.Exp(-norm([]float64{d[0], d[1], 2 * d[2]})/3) }
 	if worst := worstError(p, solid, []float64{1, 3, 1}, exponential); !(worst < 1e-10) {
@@ -97,9 +97,9 @@ func TestGridsInSpaceAndWithInactiveCells(t *testing.T) {
 	}
 	flat := gridOf(1, 9, 8)
 	whole := covarianceColumn(mustSPDE(t, flat, Kernel{SD: 2, Length: 3}), 17)
-	flat.Grid.Active = []int{71, 17, 3}
+	flat.Grid.Active = []int{3, 17, 71}
 	got := covarianceColumn(mustSPDE(t, flat, Kernel{SD: 2, Length: 3}), 1)
-	if want := []float64{whole[71], whole[17], whole[3]}; !slices.Equal(got, want) {
+	if want := []float64{whole[3], whole[17], whole[71]}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }

@@ -298,3 +298,6 @@ func brief(text string) string {
 	}
 	return text
 }
+
+// Load gives the bytes of a file for a reader elsewhere, within the same limits and unpacked as for any other.
+func Load(path string) ([]byte, error) { return load(path) }

@@ -39,6 +39,8 @@ type Manifest struct {
 	Versions
 
 	Programs []Program `json:"programs,omitempty"` // in the order in which the script makes them
+	// LargeFields lets a field on many points be approximated. A run without it has results for the dense factor.
+	LargeFields bool `json:"large_fields,omitempty"`
 }
 
 // Place is a path in two forms, so that it is found both if the run folder moves alone and if the two move together.
@@ -91,7 +93,7 @@ func (recipe Recipe) Create(dir string) (_ *Run, err error) {
 	}
 	r := &Run{Dir: dir, created: true, seen: map[string]bool{}, Manifest: Manifest{
 		Format: RunFormat, Version: version.String(), Started: time.Now().UTC().Truncate(time.Second),
-		Parameters: recipe.Parameters, Typed: recipe.Typed, Seed: recipe.Seed,
+		Parameters: recipe.Parameters, Typed: recipe.Typed, Seed: recipe.Seed, LargeFields: true,
 		Stages: stagesName, Inputs: map[string]string{}, Versions: Versions{Plugins: map[string]string{}, Points: true},
 	}}
 	if r.lock, err = TryLock(dir); err != nil {

@@ -26,7 +26,7 @@ func api() map[string]member {
 	for _, part := range []map[string]member{
 		parameterMembers(), readMembers(), vectorMembers(), modelMembers(), priorMembers(), posteriorMembers(),
 		subspaceMembers(), sampleMembers(), kernelMembers(), estimateMembers(), quantityMembers(), plotMembers(),
-		campaignMembers(), solveMembers(), programMembers(),
+		campaignMembers(), solveMembers(), programMembers(), meshMembers(),
 	} {
 		maps.Copy(all, part)
 	}

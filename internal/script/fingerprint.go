@@ -7,6 +7,7 @@ import (
 
 	lua "github.com/yuin/gopher-lua"
 
+	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/internal/experiment"
 	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/internal/script/vm"
@@ -78,6 +79,8 @@ func (f *fingerprinter) addObject(data *lua.LUserData) {
 		} else {
 			f.addModel(object.own)
 		}
+	case *framework.Geometry:
+		f.parts = append(f.parts, geometryKey(object), object.Sites)
 	case *experiment.Prior:
 		f.parts = append(f.parts, object.Key)
 		f.addTexts(object.Names)

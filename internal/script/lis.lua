@@ -4,7 +4,7 @@
 ---@alias lis.Numbers number[]|lis.Vector
 ---@alias lis.Spread number|lis.Numbers One number stands for them all.
 ---@alias lis.Matrix lis.Numbers[] A list of rows.
----@alias lis.Places lis.Geometry|lis.Model|lis.Matrix|lis.Numbers A geometry, a model that has one, or a list of points.
+---@alias lis.Places lis.Geometry|lis.Mesh|lis.Model|lis.Matrix|lis.Numbers A geometry, a model that has one, or a list of points.
 
 local lis = {}
 lis.prior = {}
@@ -143,6 +143,7 @@ function lis.add_noise(x, sd, options) end
 ---@field shape integer[] Cells along each axis; the first varies fastest.
 ---@field spacing? lis.Spread Default 1.
 ---@field origin? lis.Spread The centre of the first cell. Default half the spacing.
+---@field active? boolean[]|lis.Numbers A flag for each cell: only those flagged have an unknown.
 
 ---@class (exact) lis.Profiles
 ---@field names string[]
@@ -157,6 +158,31 @@ function lis.add_noise(x, sd, options) end
 ---@field axes? string[] Names of the coordinates.
 ---@field label? string What the unknown is.
 ---@field sites? lis.Matrix|lis.Numbers Places to mark in plots.
+
+---@class (exact) lis.MeshOptions
+---@field on? "nodes"|"cells" Where the unknowns are. Default "nodes".
+---@field axes? string[] Names of the coordinates.
+---@field label? string What the unknown is.
+---@field sites? lis.Matrix|lis.Numbers Places to mark in plots.
+
+---@class (exact) lis.ListedMesh: lis.MeshOptions
+---@field points lis.Matrix|lis.Numbers The coordinates of each node.
+---@field cells lis.Matrix The nodes of each cell, counted from 1.
+---@field dimension? integer Of the cells. Default: the highest that occurs.
+
+---@class lis.Mesh
+---@field dim integer The number of unknowns.
+---@field dimension integer Of the cells.
+---@field points lis.Vector[]
+---@field cells lis.Vector[]
+---@field sites? lis.Vector[]
+---@field coordinates lis.Vector[] For each axis, the place of every unknown.
+
+---A mesh of lines, triangles, quadrilaterals, tetrahedra or hexahedra.
+---@param source string|lis.ListedMesh The path of a Gmsh or VTU file, or lists.
+---@param options? lis.MeshOptions For a file.
+---@return lis.Mesh
+function lis.mesh(source, options) end
 
 ---A model written in Lua has either forward or misfit.
 ---@class (exact) lis.LuaModel
@@ -178,7 +204,7 @@ function lis.add_noise(x, sd, options) end
 ---@field dim integer The number of unknowns.
 ---@field outputs integer The length of the forward map's value; 0 if the model does not declare it.
 ---@field names string[]
----@field geometry? lis.Geometry
+---@field geometry? lis.Geometry|lis.Mesh
 ---@field coordinates? lis.Vector[] For each axis, the place of every unknown.
 local Model = {}
 
@@ -256,12 +282,14 @@ function Prior:draw(options) end
 ---@return lis.Vector
 function Prior:spectrum() end
 
----Give one of sd, covariance and precision.
+---Give one of sd, covariance, precision, and operator with mass.
 ---@class (exact) lis.GaussianOptions
 ---@field mean? lis.Spread Default 0.
 ---@field sd? lis.Spread
 ---@field covariance? lis.Matrix It may be singular.
 ---@field precision? lis.Matrix|string A matrix, or the path of a Matrix Market file.
+---@field operator? lis.Matrix|lis.Numbers|string A in the precision A·M⁻¹·A: likewise, or its diagonal.
+---@field mass? lis.Matrix|lis.Numbers|string M in that precision.
 ---@field dim? integer Needed only if nothing else shows it.
 ---@field names? string|string[]
 
@@ -274,21 +302,34 @@ function lis.prior.gaussian(options) end
 ---@field length number The correlation length.
 ---@field sd? number Default 1.
 ---@field mean? lis.Spread Default 0.
+---@field anisotropy? lis.Matrix Σ in the distance √(dᵀΣ⁻¹d). Default the identity.
 
 ---@class (exact) lis.FieldOptions: lis.SPDEOptions
 ---@field kernel? "exponential"|"matern"|"squared-exponential" Default "exponential".
 ---@field smoothness? number Of "matern". Default 1.5.
----@field anisotropy? lis.Matrix Σ in the distance √(dᵀΣ⁻¹d). Default the identity.
+---@field exact? boolean Factor densely even on over 10,000 points. Default false.
 
 ---A stationary Gaussian field.
 ---@param options lis.FieldOptions
 ---@return lis.Prior
 function lis.prior.field(options) end
 
----A Matérn field on a grid of one or two dimensions, from a sparse precision.
+---A Matérn field on a mesh or a grid, from sparse matrices.
 ---@param options lis.SPDEOptions
 ---@return lis.Prior
 function lis.prior.spde(options) end
+
+---@class (exact) lis.ConditionedOptions
+---@field base lis.Prior A Gaussian field.
+---@field at lis.Matrix|lis.Numbers The place of each well.
+---@field values lis.Spread What was measured there.
+---@field noise_sd lis.Spread 0 makes a value exact.
+---@field on? lis.Places Default: the base's geometry.
+
+---A field given direct measurements of it.
+---@param options lis.ConditionedOptions
+---@return lis.Prior
+function lis.prior.conditioned(options) end
 
 ---@class (exact) lis.BlockOptions
 ---@field order? "stacked"|"interleaved" Default "stacked".

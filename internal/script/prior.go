@@ -1,6 +1,7 @@
 package script
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -18,16 +19,22 @@ import (
 )
 
 func priorMembers() map[string]member {
-	gaussian := []string{"mean", "sd", "covariance", "precision", "dim", "names"}
-	bounds := []string{"lower", "upper"}
+	gaussian := []string{"mean", "sd", "covariance", "precision", "operator", "mass", "dim", "names"}
+	spde := []string{"on", "sd", "length", "mean", "anisotropy"}
+	bounded := []string{"lower", "upper", "base"}
+	plain := func(c *call) lua.LValue { return c.object("Prior", gaussianPrior(c.options())) }
+	maker := func(run func(*call) lua.LValue, options []string, more ...string) member {
+		return member{args: 1, options: slices.Concat(options, more), run: run}
+	}
 	return map[string]member{
-		"lis.prior.gaussian":  {args: 1, options: gaussian, run: func(c *call) lua.LValue { return c.object("Prior", gaussianPrior(c.options())) }},
-		"lis.prior.field":     {args: 1, options: []string{"on", "kernel", "sd", "length", "smoothness", "anisotropy", "mean"}, run: fieldPrior},
-		"lis.prior.spde":      {args: 1, options: []string{"on", "sd", "length", "mean"}, run: spdePrior},
-		"lis.prior.blocks":    {args: 2, options: []string{"order"}, run: blockPrior},
-		"lis.prior.lognormal": {args: 1, options: slices.Concat(gaussian, []string{"base"}), run: logNormalPrior},
-		"lis.prior.uniform":   {args: 1, options: slices.Concat(bounds, []string{"base", "dim", "names"}), run: uniformPrior},
-		"lis.prior.truncated": {args: 1, options: slices.Concat(gaussian, bounds, []string{"base"}), run: truncatedPrior},
+		"lis.prior.gaussian":    maker(plain, gaussian),
+		"lis.prior.field":       maker(fieldPrior, spde, "kernel", "smoothness", "exact"),
+		"lis.prior.spde":        maker(spdePrior, spde),
+		"lis.prior.conditioned": maker(conditionedPrior, nil, "base", "on", "at", "values", "noise_sd"),
+		"lis.prior.blocks":      {args: 2, options: []string{"order"}, run: blockPrior},
+		"lis.prior.lognormal":   maker(logNormalPrior, gaussian, "base"),
+		"lis.prior.uniform":     maker(uniformPrior, bounded, "dim", "names"),
+		"lis.prior.truncated":   maker(truncatedPrior, gaussian, bounded...),
 
 		"Prior.dim": number(func(p *experiment.Prior) int { return p.Dim() }),
 		"Prior.mean": constant(func(c *call, p *experiment.Prior) lua.LValue {
@@ -42,9 +49,8 @@ func priorMembers() map[string]member {
 			return c.named(drawPrior(p.Prior, 1, c.stream("prior draw")), p.Names)
 		})},
 		"Prior:spectrum": {run: method(func(c *call, p *experiment.Prior) lua.LValue {
-			spectrum, err := prior.Spectrum(p.Prior)
-			c.check(err)
-			return c.vector(spectrum)
+			spectrum := func(linalg.Progress) ([]float64, error) { return prior.Spectrum(p.Prior) }
+			return c.vector(patiently(c, "the prior's spectrum", spectrum))
 		})},
 	}
 }
@@ -89,39 +95,51 @@ func (o options) names(n int) []string {
 	return names
 }
 
+// build runs a constructor that may be slow.
+func (c *call) build(construct func(prior.Builder) (framework.Prior, error)) framework.Prior {
+	return patiently(c, "prior", func(progress linalg.Progress) (framework.Prior, error) {
+		return construct(prior.Builder{Progress: progress})
+	})
+}
+
 func gaussianPrior(o options) *experiment.Prior {
-	c, result := o.call, new(experiment.Prior)
-	kind := o.oneOf("sd", "covariance", "precision")
+	c, result, kind := o.call, new(experiment.Prior), "operator"
+	if o.get("operator").given() || o.get("mass").given() {
+		o.oneOf("sd", "covariance", "precision", "operator")
+	} else {
+		kind = o.oneOf("sd", "covariance", "precision")
+	}
 	var mean []float64
-	var err error
 	switch given := o.get(kind); {
 	case kind == "sd":
 		mean = o.mean(o.dim("mean", "sd", "lower", "upper"))
 		sd := given.spread(len(mean))
-		result.Key = runfolder.NewKey(kind, mean, sd)
-		result.Prior, err = prior.Diagonal(mean, sd)
-	case kind == "precision" && given.lua.Type() == lua.LTString:
-		path := c.inputFile(given)
-		n, read, readErr := formats.ReadMatrixMarket(path)
-		c.check(readErr)
-		entries, flat := make([]sparse.Entry, len(read)), make([]float64, 0, 3*len(read))
-		for k, entry := range read {
-			entries[k], flat = sparse.Entry(entry), append(flat, float64(entry.Row), float64(entry.Col), entry.Value)
+		diagonal, err := prior.Diagonal(mean, sd)
+		c.check(err)
+		result.Prior, result.Key = diagonal, runfolder.NewKey(kind, mean, sd)
+	case kind == "operator":
+		n, a := given.sparseMatrix()
+		size, m := o.get("mass").sparseMatrix()
+		if size != n {
+			c.fail("the operator is of size %d, but the mass matrix of size %d", n, size)
 		}
-		c.requireRoom(n)
 		mean = o.mean(n)
-		result.Key = runfolder.NewKey("sparse", mean, flat)
-		result.Prior, err = prior.SparsePrecision(mean, entries)
+		result.Key = runfolder.NewKey(kind, mean, flatEntries(a), flatEntries(m))
+		result.Prior = c.build(func(b prior.Builder) (framework.Prior, error) { return b.Operator(mean, a, m) })
+	case kind == "precision" && given.lua.Type() == lua.LTString:
+		n, entries := given.sparseMatrix()
+		mean = o.mean(n)
+		result.Key = runfolder.NewKey("sparse", mean, flatEntries(entries))
+		result.Prior = c.build(func(b prior.Builder) (framework.Prior, error) { return b.SparsePrecision(mean, entries) })
 	default:
-		matrix, build := given.matrix(), prior.Dense
+		matrix, construct := given.matrix(), prior.Builder.Dense
 		if kind == "precision" {
-			build = prior.DensePrecision
+			construct = prior.Builder.DensePrecision
 		}
 		mean = o.mean(len(matrix))
 		result.Key = runfolder.NewKey(kind, mean, matrix)
-		result.Prior, err = build(mean, matrix)
+		result.Prior = c.build(func(b prior.Builder) (framework.Prior, error) { return construct(b, mean, matrix) })
 	}
-	c.check(err)
 	if dim := o.get("dim").or(len(mean)).count(1); dim != len(mean) {
 		c.fail("dim is %d, but the %s is of size %d", dim, kind, len(mean))
 	}
@@ -129,14 +147,47 @@ func gaussianPrior(o options) *experiment.Prior {
 	return result
 }
 
-func geometryKey(g *framework.Geometry) runfolder.Key {
+// sparseMatrix takes the path of a Matrix Market file, a square matrix, or a list that is the diagonal.
+func (v value) sparseMatrix() (n int, entries []sparse.Entry) {
 	switch {
-	case g.Grid != nil:
-		return runfolder.NewKey(g.Grid.Shape, g.Grid.Spacing)
-	case g.Profiles != nil:
-		return runfolder.NewKey(len(g.Profiles.Names), g.Profiles.Coordinates, g.Profiles.Interleaved)
+	case v.lua.Type() == lua.LTString:
+		n, read, err := formats.ReadMatrixMarket(v.call.inputFile(v))
+		v.call.check(err)
+		v.call.requireRoom(n)
+		for _, entry := range read {
+			entries = append(entries, sparse.Entry(entry))
+		}
+		return n, entries
+	case v.nested():
+		rows := v.matrix()
+		for i, row := range rows {
+			for j, x := range (value{v.call, "each row of " + v.name, nil}).hasLength(row, len(rows)) {
+				entries = append(entries, sparse.Entry{Row: i, Col: j, Value: x})
+			}
+		}
+		return len(rows), entries
+	case v.lua.Type() != lua.LTTable:
+		v.want("the path of a Matrix Market file, a matrix, or a list that is its diagonal")
 	}
-	return runfolder.NewKey(g.Points)
+	for i, x := range v.vector() {
+		entries = append(entries, sparse.Entry{Row: i, Col: i, Value: x})
+	}
+	return len(entries), entries
+}
+
+func flatEntries(entries []sparse.Entry) []float64 {
+	flat := make([]float64, 0, 3*len(entries))
+	for _, entry := range entries {
+		flat = append(flat, float64(entry.Row), float64(entry.Col), entry.Value)
+	}
+	return flat
+}
+
+// kernel has the options that all fields share.
+func (o options) kernel() prior.Kernel {
+	kernel := prior.Kernel{SD: o.get("sd").or(1).positive(), Length: o.get("length").positive()}
+	kernel.Anisotropy = optional(o.get("anisotropy"), value.matrix)
+	return kernel
 }
 
 func fieldPrior(c *call) lua.LValue {
@@ -145,33 +196,57 @@ func fieldPrior(c *call) lua.LValue {
 	family := o.get("kernel").or("exponential")
 	// Any of the usual spellings will do.
 	family.lua = lua.LString(strings.NewReplacer("_", "-", " ", "-", "é", "e").Replace(strings.ToLower(family.text())))
-	kernel := prior.Kernel{Family: family.choice("exponential", "matern", "squared-exponential"),
-		SD: o.get("sd").or(1).positive(), Length: o.get("length").positive()}
-	if smoothness := o.get("smoothness"); kernel.Family == "matern" {
-		kernel.Smoothness = smoothness.or(1.5).positive()
+	k := o.kernel()
+	k.Family = family.choice("exponential", "matern", "squared-exponential")
+	if smoothness := o.get("smoothness"); k.Family == "matern" {
+		k.Smoothness = smoothness.or(1.5).positive()
 	} else if smoothness.given() {
 		c.fail(`smoothness belongs to the kernel "matern"`)
 	}
-	if anisotropy := o.get("anisotropy"); anisotropy.given() {
-		kernel.Anisotropy = anisotropy.matrix()
+	mean, exact := o.mean(on.Size()), o.get("exact").or(!c.session.Folder.LargeFields).flag()
+	key := runfolder.NewKey("field", mean, geometryKey(on), k.Family, k.SD, k.Length, k.Smoothness, k.Anisotropy)
+	if (prior.Builder{Exact: exact}).Approximates(on) {
+		key = runfolder.NewKey("vecchia", key)
 	}
-	mean := o.mean(on.Size())
-	field, err := prior.Field(mean, on, kernel)
-	c.check(err)
-	key := runfolder.NewKey("field", mean, geometryKey(on), kernel.Family, kernel.SD, kernel.Length, kernel.Smoothness, kernel.Anisotropy)
+	field := c.build(func(b prior.Builder) (framework.Prior, error) {
+		b.Exact = exact
+		return b.Field(mean, on, k)
+	})
 	return c.object("Prior", &experiment.Prior{Prior: field, Key: key, Geometry: on})
 }
 
 func spdePrior(c *call) lua.LValue {
 	o := c.options()
-	on, sd, length := o.get("on").geometry(), o.get("sd").or(1).positive(), o.get("length").positive()
-	if on.Grid == nil {
-		c.fail("it needs a grid; on points, use lis.prior.field")
+	on, k := o.get("on").geometry(), o.kernel()
+	if on.Grid == nil && on.Mesh == nil {
+		c.fail("it needs a grid or a mesh; on points, use lis.prior.field")
 	}
 	mean := o.mean(on.Size())
-	field, err := prior.SPDE(mean, on.Grid, sd, length)
-	c.check(err)
-	return c.object("Prior", &experiment.Prior{Prior: field, Key: runfolder.NewKey("spde", mean, geometryKey(on), sd, length), Geometry: on})
+	key := runfolder.NewKey("spde", mean, geometryKey(on), k.SD, k.Length)
+	if k.Anisotropy != nil {
+		key = runfolder.NewKey(key, k.Anisotropy)
+	}
+	field := c.build(func(b prior.Builder) (framework.Prior, error) { return b.SPDE(mean, on, k) })
+	return c.object("Prior", &experiment.Prior{Prior: field, Key: key, Geometry: on})
+}
+
+func conditionedPrior(c *call) lua.LValue {
+	o := c.options()
+	base := instance[*experiment.Prior](o.get("base"), "a Gaussian prior")
+	on := cmp.Or(optional(o.get("on"), value.geometry), base.Geometry)
+	if on == nil {
+		c.fail("the base does not say where its unknowns are; give on, a geometry")
+	}
+	wells := prior.Wells{Places: o.get("at").points()}
+	wells.Values = o.get("values").sized(len(wells.Places))
+	if !o.get("noise_sd").given() {
+		o.get("noise_sd").want("a number or a list; 0 makes the values exact")
+	}
+	wells.SD = o.get("noise_sd").spread(len(wells.Places))
+	field := c.build(func(b prior.Builder) (framework.Prior, error) { return b.Conditioned(base.Prior, on, wells) })
+	first, _ := on.Location(0) // the key of a grid leaves out its origin
+	key := runfolder.NewKey("conditioned", base.Key, geometryKey(on), first, wells.Places, wells.Values, wells.SD)
+	return c.object("Prior", &experiment.Prior{Prior: field, Key: key, Names: base.Names, Geometry: on})
 }
 
 func blockPrior(c *call) lua.LValue {
@@ -181,7 +256,8 @@ func blockPrior(c *call) lua.LValue {
 	var names [][]string
 	for _, item := range c.input(1, "the priors").items() {
 		part := instance[*experiment.Prior](item, "a prior")
-		parts, names, result.Key = append(parts, part.Prior), append(names, part.Names), runfolder.NewKey(result.Key, part.Key)
+		parts, names = append(parts, part.Prior), append(names, part.Names)
+		result.Key = runfolder.NewKey(result.Key, part.Key)
 	}
 	var err error
 	result.Prior, err = prior.Blocks(parts, interleaved)
@@ -203,7 +279,7 @@ func (o options) base(build func(options) *experiment.Prior) *experiment.Prior {
 	if !given.given() {
 		return build(o)
 	}
-	for _, name := range []string{"mean", "sd", "covariance", "precision", "dim"} {
+	for _, name := range []string{"mean", "sd", "covariance", "precision", "operator", "mass", "dim"} {
 		if o.get(name).given() {
 			o.call.fail("give either base or %s, not both", name)
 		}
@@ -237,10 +313,13 @@ func uniformPrior(c *call) lua.LValue {
 
 func truncatedPrior(c *call) lua.LValue {
 	o := c.options()
-	return c.bounded(o.base(gaussianPrior), "truncated", prior.Truncated, o.get("lower").or(math.Inf(-1)), o.get("upper").or(math.Inf(1)))
+	lower, upper := o.get("lower").or(math.Inf(-1)), o.get("upper").or(math.Inf(1))
+	return c.bounded(o.base(gaussianPrior), "truncated", prior.Truncated, lower, upper)
 }
 
-func (c *call) bounded(p *experiment.Prior, kind string, build func(base framework.Prior, lower, upper []float64) (framework.Prior, error), lower, upper value) lua.LValue {
+type bounding func(base framework.Prior, lower, upper []float64) (framework.Prior, error)
+
+func (c *call) bounded(p *experiment.Prior, kind string, build bounding, lower, upper value) lua.LValue {
 	low, high := lower.spread(p.Dim()), upper.spread(p.Dim())
 	var err error
 	p.Prior, err = build(p.Prior, low, high)

@@ -19,7 +19,7 @@ import (
 var nestedOptions = map[string][]string{
 	"LuaModel": luaModelOptions, "Geometry": geometryOptions, "Grid": gridOptions, "Profiles": profilesOptions,
 	"Panel": panelOptions, "Series": seriesOptions, "PlottedField": fieldOptions, "Rule": ruleOptions,
-	"NoiseCorrelation": correlationOptions,
+	"NoiseCorrelation": correlationOptions, "ListedMesh": meshListOptions,
 }
 
 func sameNames(t *testing.T, what string, got, want []string) {
@@ -86,7 +86,8 @@ func TestReferenceMatchesTheModule(t *testing.T) {
 		return regexp.MustCompile("(?s)```.*?```").ReplaceAllString(string(must(os.ReadFile(filepath.Join(testenv.Root(), "docs", name)))), "")
 	}
 	text := page("lua.md")
-	classes := map[string]string{"lis": "lis", "v": "Vector", "model": "Model", "prior": "Prior", "post": "Posterior", "mode": "Mode",
+	classes := map[string]string{"lis": "lis",
+		"mesh": "Mesh", "v": "Vector", "model": "Model", "prior": "Prior", "post": "Posterior", "mode": "Mode",
 		"sub": "Subspace", "run": "Run", "est": "Estimate", "ans": "Answer", "target": "Target", "tuning": "Tuning", "rng": "Random"}
 	var described []string
 	for _, match := range regexp.MustCompile("`(\\w+)([.:][\\w.]+)").FindAllStringSubmatch(text, -1) {

@@ -13,7 +13,8 @@ const entriesShown = 12
 
 // shownFields are those that print gives of each class.
 var shownFields = map[string][]string{
-	"Model": {"dim"}, "Prior": {"dim", "mean", "sd"}, "Posterior": {"dim"}, "Mode": {"x", "misfit", "converged"},
+	"Model": {"dim"}, "Mesh": {"dim", "dimension"},
+	"Prior": {"dim", "mean", "sd"}, "Posterior": {"dim"}, "Mode": {"x", "misfit", "converged"},
 	"Subspace": {"rank", "iterations", "converged"}, "Estimate": {"estimator", "mean", "sd"},
 	"Run": {"sampler", "exact", "chains", "draws", "ess_min", "rhat_max"},
 }

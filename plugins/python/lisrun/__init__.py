@@ -10,8 +10,8 @@
     lisrun.serve(build)
 """
 
-from ._geometry import grid, points, profiles
+from ._geometry import grid, mesh, points, profiles
 from ._model import Array, Model, Observations, Reject
 from ._server import serve
 
-__all__ = ["Array", "Model", "Observations", "Reject", "grid", "points", "profiles", "serve"]
+__all__ = ["Array", "Model", "Observations", "Reject", "grid", "mesh", "points", "profiles", "serve"]

@@ -55,7 +55,7 @@ class Model:
         observe(data)        takes the script's Observations before any of those
 
     Derivatives are optional. They are asked for only when the latest forward or misfit was at the same x, so its
-    factorisation can be reused. A geometry comes from grid, points or profiles.
+    factorisation can be reused. A geometry comes from grid, mesh, points or profiles.
     """
 
     dim: int

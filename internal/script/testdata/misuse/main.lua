@@ -14,7 +14,8 @@ sub:save "sub.lis"
 local function first(x) return type(x) == "table" and x[1] or x end
 local x, square, grid = { 1, 2, 3 }, { { 2, 1 }, { 1, 2 } }, { grid = { shape = { 3, 2 }, spacing = 1, origin = { 0, 0 } }, sites = { { 1, 1 } } }
 local v = lis.vector(x)
-local objects = { Model = model, Prior = prior, Posterior = post, Subspace = sub, Run = run, Estimate = run:estimate(), Vector = v }
+local strip = { points = { 0, 1, 3 }, cells = { { 1, 2 }, { 2, 3 } }, dimension = 1, on = "nodes" }
+local objects = { Mesh = lis.mesh(strip), Model = model, Prior = prior, Posterior = post, Subspace = sub, Run = run, Estimate = run:estimate(), Vector = v }
 
 local calls = {
   { "lis.param", "p", 1 }, { "lis.record", "r", 1 }, { "lis.reject", "why" }, { "lis.read", "a.csv", {} }, { "lis.read_matrix", "a.csv", {} },
@@ -29,6 +30,8 @@ local calls = {
   { "lis.prior.gaussian", { mean = x, sd = x } }, { "lis.prior.gaussian", { covariance = square } }, { "lis.prior.gaussian", { precision = square } },
   { "lis.prior.field", { on = grid, length = 1, kernel = "matern", anisotropy = square } }, { "lis.prior.field", { on = square, length = 1 } },
   { "lis.prior.spde", { on = grid, length = 1 } }, { "lis.prior.blocks", { prior, prior }, {} }, { "lis.prior.lognormal", { sd = 1 } },
+  { "lis.mesh", strip }, { "lis.prior.spde", { on = objects.Mesh, length = 1 } }, { "lis.prior.gaussian", { operator = square, mass = square } },
+  { "lis.prior.conditioned", { base = prior, on = objects.Mesh, at = { 0.5 }, values = { 1 }, noise_sd = 1 } },
   { "lis.prior.uniform", { lower = { 0, 0 } } }, { "lis.prior.truncated", { sd = 1, lower = 0 } }, { "Prior:draw", {} },
   { "lis.posterior", { model = model, prior = prior, data = y, noise_sd = noise } },
   { "lis.posterior", { model = model, prior = prior, data = y, noise_covariance = square } },
