@@ -160,7 +160,8 @@ func (a *axis) decadeTicks(most float64) []tick {
 }
 
 func powerOfTen(exponent int) string {
-	return "10" + strings.Map(func(r rune) rune { return superscripts[slices.Index(digits, r)] }, minus(strconv.Itoa(exponent)))
+	raise := func(r rune) rune { return superscripts[slices.Index(digits, r)] }
+	return "10" + strings.Map(raise, minus(strconv.Itoa(exponent)))
 }
 
 func minus(text string) string { return strings.ReplaceAll(text, "-", "−") }
@@ -247,5 +248,6 @@ func (a *axis) drawBeside(c *canvas, frame box, side float64) {
 		c.fill(grey, box{edge, y, edge + side*t.length(), y})
 		c.text(tickFace, t.label, point{edge + side*7, y}, align, across)
 	}
-	c.text(labelFace, labelFace.fit(a.label, length+30), point{edge + side*(a.roomBeside(length)-7), frame.top + length/2}, centred, upwards)
+	middle := point{edge + side*(a.roomBeside(length)-7), frame.top + length/2}
+	c.text(labelFace, labelFace.fit(a.label, length+30), middle, centred, upwards)
 }

@@ -44,7 +44,8 @@ func chartDrawing(panel Panel) drawing {
 	left := max(48, side.roomBeside(height))
 	length := innerWidth - left - 4
 	key := ch.legend(length)
-	return drawing{above: key.height(), below: height + bottom.roomBelow(length), draw: func(c *canvas, cell box, top float64) {
+	below := height + bottom.roomBelow(length)
+	return drawing{above: key.height(), below: below, draw: func(c *canvas, cell box, top float64) {
 		frame := box{cell.left + left, top, cell.left + left + length, top + height}
 		ch.frame = frame
 		for _, t := range bottom.ticks(length, true) {

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/mesh"
 )
 
 // maxNamed is how many unknowns can be listed by name.
@@ -25,9 +26,9 @@ type Field struct {
 
 // FieldPanels draws fields on a model's geometry.
 //
-// In the plane each field gets a map, and in space three, through the middle. On a line all fields share a panel, and
-// among profiles one for each profile. Without a geometry, unknowns go by name or index. A field of the wrong length
-// gives a panel that fails [Figure.Validate].
+// In the plane each field gets a map, and in space three, through the middle; a surface in space is seen from
+// its broadest side. On a line all fields share a panel, and among profiles one for each profile. Without a geometry,
+// unknowns go by name or index. A field of the wrong length gives a panel that fails [Figure.Validate].
 func FieldPanels(description framework.Description, fields []Field) []Panel {
 	for _, f := range fields {
 		wrong := Series{Label: f.Name, X: make([]float64, description.Dim), Y: f.Values}
@@ -54,7 +55,8 @@ func FieldPanels(description framework.Description, fields []Field) []Panel {
 			for i := range unknowns {
 				unknowns[i] = p.Index(k, i)
 			}
-			panels[k] = Panel{Title: name, XLabel: axisName(g, 0), YLabel: label, Vertical: true, Series: lines(fields, unknowns, p.Coordinates, "")}
+			panels[k] = Panel{Title: name, XLabel: axisName(g, 0), YLabel: label, Vertical: true}
+			panels[k].Series = lines(fields, unknowns, p.Coordinates, "")
 		}
 		return panels
 	}
@@ -69,6 +71,10 @@ func FieldPanels(description framework.Description, fields []Field) []Panel {
 	case 2:
 		return maps(g, fields, []slice{cut(g, all, axes[0], axes[1], -1)})
 	case 3:
+		if g.Mesh != nil && g.Mesh.Dimension < 3 {
+			axes = widestTwo(g.Mesh.Points)
+			return maps(g, fields, []slice{cut(g, all, axes[0], axes[1], -1)})
+		}
 		a, b, c := axes[0], axes[1], axes[2]
 		return maps(g, fields, []slice{cut(g, all, a, b, c), cut(g, all, a, c, b), cut(g, all, b, c, a)})
 	}
@@ -81,7 +87,8 @@ func FieldPanels(description framework.Description, fields []Field) []Panel {
 		}
 		slices.Reverse(names) // the first stands on top
 		slices.Reverse(all)
-		return []Panel{{YLabel: label, Vertical: true, XTicks: names, Series: dodge(lines(fields, all, nil, "points"), len(fields))}}
+		series := dodge(lines(fields, all, nil, "points"), len(fields))
+		return []Panel{{YLabel: label, Vertical: true, XTicks: names, Series: series}}
 	}
 	panel := Panel{XLabel: "unknown", YLabel: label, Series: lines(fields, all, nil, "")}
 	if description.Dim <= 2*maxNamed {
@@ -100,26 +107,43 @@ func axisName(g *framework.Geometry, axis int) string {
 // varyingAxes leaves out those along which the geometry is flat.
 func varyingAxes(g *framework.Geometry) []int {
 	var axes []int
-	if g.Grid != nil {
+	switch {
+	case g.Grid != nil:
 		for axis, cells := range g.Grid.Shape {
 			if cells > 1 {
 				axes = append(axes, axis)
 			}
 		}
-	} else if len(g.Points) > 0 {
-		for axis, first := range g.Points[0] {
-			if slices.ContainsFunc(g.Points, func(p []float64) bool { return p[axis] != first }) {
-				axes = append(axes, axis)
-			}
-		}
+	case g.Mesh != nil:
+		axes = mesh.VaryingAxes(g.Mesh.Points)
+	case len(g.Points) > 0:
+		axes = mesh.VaryingAxes(g.Points)
 	}
 	return axes
+}
+
+// widestTwo leaves out the axis along which points in space spread least.
+func widestTwo(points [][]float64) []int {
+	widths := make([]float64, 3)
+	for k := range widths {
+		span := newAxis("", false)
+		for _, point := range points {
+			span.include(point[k])
+		}
+		widths[k] = span.high - span.low
+	}
+	slices.Reverse(widths) // among equals, z goes
+	least := 2 - slices.Index(widths, slices.Min(widths))
+	return slices.Delete([]int{0, 1, 2}, least, least+1)
 }
 
 func pick(values []float64, indices []int) []float64 {
 	picked := make([]float64, len(indices))
 	for i, at := range indices {
-		picked[i] = values[at]
+		picked[i] = math.NaN()
+		if at != inactive {
+			picked[i] = values[at]
+		}
 	}
 	return picked
 }
@@ -171,40 +195,83 @@ type slice struct {
 	x, y     int
 	where    string
 	unknowns []int
+	raster   *raster // on a mesh, in place of the unknowns
 }
 
 // cut takes the plane of the axes x and y through the middle of the axis fixed, or all of it if fixed is negative.
 func cut(g *framework.Geometry, all []int, x, y, fixed int) slice {
-	s := slice{x: x, y: y, unknowns: all}
+	s, middle := slice{x: x, y: y, unknowns: all}, 0.0
 	if fixed >= 0 {
-		depths := make([]float64, len(all))
-		for i := range all {
-			location, _ := g.Location(i)
-			depths[i] = location[fixed]
-		}
-		sorted := slices.Sorted(slices.Values(depths))
-		middle, reach := sorted[len(sorted)/2], 0.0
-		if g.Grid == nil { // a slab about one point thick
-			reach = (sorted[len(sorted)-1] - sorted[0]) / math.Cbrt(float64(len(all))) / 2
-		}
-		s.where = fmt.Sprintf(" at %s = %.4g", axisName(g, fixed), middle)
-		s.unknowns = slices.DeleteFunc(slices.Clone(all), func(i int) bool { return math.Abs(depths[i]-middle) > reach })
-	} else {
-		for _, site := range g.Sites {
-			if len(site) > y && drawable(site...) {
-				s.Sites = append(s.Sites, []float64{site[x], site[y]})
-			}
-		}
+		middle, s.unknowns = middleLayer(g, all, fixed)
+		s.where = fmt.Sprintf(" at %s = %s", axisName(g, fixed), levelText(middle))
 	}
-	if grid := g.Grid; grid != nil {
+	switch grid := g.Grid; {
+	case g.Mesh != nil:
+		s.raster = meshRaster(g.Mesh, x, y, middle)
+		s.Map = s.raster.Map
+	case grid != nil:
 		s.Shape = [2]int{grid.Shape[x], grid.Shape[y]}
 		s.Origin, s.Spacing = [2]float64{grid.Origin[x], grid.Origin[y]}, [2]float64{grid.Spacing[x], grid.Spacing[y]}
-		return s
+		s.unknowns = inPlane(grid, s.unknowns, x, y)
+	default:
+		for _, i := range s.unknowns {
+			s.X, s.Y = append(s.X, g.Points[i][x]), append(s.Y, g.Points[i][y])
+		}
 	}
-	for _, i := range s.unknowns {
-		s.X, s.Y = append(s.X, g.Points[i][x]), append(s.Y, g.Points[i][y])
+	for _, site := range g.Sites {
+		if fixed < 0 && len(site) > y && drawable(site...) {
+			s.Sites = append(s.Sites, []float64{site[x], site[y]})
+		}
 	}
 	return s
+}
+
+// levelText keeps a survey coordinate whole.
+func levelText(level float64) string {
+	if size := math.Abs(level); size >= 1e4 && size < 1e9 {
+		return fmt.Sprintf("%.0f", level)
+	}
+	return fmt.Sprintf("%.4g", level)
+}
+
+// middleLayer is the median along an axis, and the unknowns that lie there.
+func middleLayer(g *framework.Geometry, all []int, axis int) (middle float64, unknowns []int) {
+	if g.Mesh != nil { // of the cells, since that of the nodes may be on the boundary
+		cells := *g.Mesh
+		cells.OnCells = true
+		g = &framework.Geometry{Mesh: &cells}
+	}
+	depths := make([]float64, g.Size())
+	for i := range depths {
+		location, _ := g.Location(i)
+		depths[i] = location[axis]
+	}
+	sorted := slices.Sorted(slices.Values(depths))
+	middle, reach := sorted[len(sorted)/2], 0.0
+	if g.Mesh != nil {
+		return middle, nil
+	} else if g.Grid == nil { // a slab about one point thick
+		reach = (sorted[len(sorted)-1] - sorted[0]) / math.Cbrt(float64(len(all))) / 2
+	}
+	return middle, slices.DeleteFunc(slices.Clone(all), func(i int) bool { return math.Abs(depths[i]-middle) > reach })
+}
+
+// inactive stands in a list of unknowns for a cell that has none.
+const inactive = -1
+
+// inPlane gives the unknown in each cell of a grid's plane, of those that lie in it.
+func inPlane(grid *framework.Grid, unknowns []int, x, y int) []int {
+	along := func(cell, axis int) int {
+		for _, cells := range grid.Shape[:axis] {
+			cell /= cells
+		}
+		return cell % grid.Shape[axis]
+	}
+	plane := slices.Repeat([]int{inactive}, grid.Shape[x]*grid.Shape[y])
+	for _, i := range unknowns {
+		plane[along(grid.Cell(i), y)*grid.Shape[x]+along(grid.Cell(i), x)] = i
+	}
+	return plane
 }
 
 func maps(g *framework.Geometry, fields []Field, planes []slice) []Panel {
@@ -234,11 +301,17 @@ func maps(g *framework.Geometry, fields []Field, planes []slice) []Panel {
 		scale := shared.colourAxis()
 		for _, plane := range planes {
 			m := plane.Map
-			m.Label, m.Values, m.Diverging = f.Label, pick(f.Values, plane.unknowns), f.Diverging
-			if (f.Scale != "" || len(planes) > 1) && drawable(scale.low, scale.high) {
+			m.Label, m.Diverging = f.Label, f.Diverging
+			if plane.raster != nil {
+				m.Shades = plane.raster.shades(f.Values, scale)
+			} else {
+				m.Values = pick(f.Values, plane.unknowns)
+			}
+			if (f.Scale != "" || len(planes) > 1 || m.Shades != nil) && drawable(scale.low, scale.high) {
 				m.Range = Numbers{scale.low, scale.high}
 			}
-			panels = append(panels, Panel{Title: f.Name + plane.where, XLabel: axisName(g, plane.x), YLabel: axisName(g, plane.y), Map: &m})
+			panel := Panel{Title: f.Name + plane.where, XLabel: axisName(g, plane.x), YLabel: axisName(g, plane.y), Map: &m}
+			panels = append(panels, panel)
 		}
 	}
 	return panels

@@ -64,6 +64,8 @@ type Map struct {
 	Diverging bool        `json:"diverging,omitempty"` // blue below zero and red above
 	Range     Numbers     `json:"range,omitempty"`     // the two ends of the colour bar; by default those of the values
 	Sites     [][]float64 `json:"sites,omitempty"`     // places to mark
+	// Shades may stand for a grid's values: a deflated byte for each, from 1 to 255 across the range, or 0 for none.
+	Shades []byte `json:"shades,omitempty"`
 }
 
 // Validate says what, if anything, keeps the figure from being drawn. Messages count from 1.
@@ -130,6 +132,10 @@ func (s Series) x(i int) float64 {
 func (m *Map) onGrid() bool { return m.Shape != [2]int{} }
 
 func (m *Map) validate() error {
+	m, err := m.unpacked()
+	if err != nil {
+		return err
+	}
 	if len(m.Range) > 0 && (len(m.Range) != 2 || !drawable(m.Range...) || m.Range[0] >= m.Range[1]) {
 		return fmt.Errorf("a map's range is two finite numbers, the lower first, not %v", m.Range)
 	}

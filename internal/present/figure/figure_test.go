@@ -37,7 +37,8 @@ func extent(p Panel, colour color.RGBA) image.Rectangle {
 
 func TestMapsKeepOrientationAndAspect(t *testing.T) {
 	// The colour bar has the same colours, but in strips too narrow to be taken for a cell.
-	grid := Panel{Map: &Map{Shape: [2]int{3, 2}, Spacing: [2]float64{2, 1}, Values: []float64{-9, 0, 0, 0, 0, 9}, Range: []float64{-1, 1}}}
+	grid := Panel{Map: &Map{Shape: [2]int{3, 2}, Spacing: [2]float64{2, 1}}}
+	grid.Map.Values, grid.Map.Range = []float64{-9, 0, 0, 0, 0, 9}, []float64{-1, 1}
 	c, _ := Figure{Panels: []Panel{grid}}.render()
 	pixels := c.pixels
 	cell := func(colour color.RGBA) image.Rectangle {
@@ -86,13 +87,14 @@ func TestThinningKeepsSpikes(t *testing.T) {
 		points[i] = point{float64(i) / 1e5, 0.5}
 	}
 	points[12345].y, points[12346].y = 1, 0
-	if kept := thin(points); len(kept) > 1000 || !slices.Contains(kept, points[12345]) || !slices.Contains(kept, points[12346]) {
+	kept := thin(points)
+	if len(kept) > 1000 || !slices.Contains(kept, points[12345]) || !slices.Contains(kept, points[12346]) {
 		t.Errorf("%d points kept, or a spike lost", len(kept))
 	}
 }
 
 func TestTickLabelsTellTheTruth(t *testing.T) {
-	read := strings.NewReplacer("−", "-", "×10", "e", "⁻", "-", "⁰", "0", "¹", "1", "²", "2", "³", "3", "⁴", "4", "⁵", "5", "⁶", "6", "⁷", "7", "⁸", "8", "⁹", "9")
+	read := strings.NewReplacer(strings.Fields("− - ×10 e ⁻ - ⁰ 0 ¹ 1 ² 2 ³ 3 ⁴ 4 ⁵ 5 ⁶ 6 ⁷ 7 ⁸ 8 ⁹ 9")...)
 	rapid.Check(t, func(t *rapid.T) {
 		a := newAxis("", rapid.Bool().Draw(t, "log"))
 		low := math.Pow(10, rapid.Float64Range(-30, 30).Draw(t, "size"))
@@ -121,7 +123,8 @@ func TestTickLabelsTellTheTruth(t *testing.T) {
 }
 
 func TestAnyNumbersDrawAndSurviveJSON(t *testing.T) {
-	values := rapid.OneOf(rapid.Float64(), rapid.SampledFrom([]float64{0, 1, -1, 5e-324, 9e299, -9e299, math.MaxFloat64, math.NaN(), math.Inf(1), math.Inf(-1)}))
+	extremes := []float64{0, 1, -1, 5e-324, 9e299, -9e299, math.MaxFloat64, math.NaN(), math.Inf(1), math.Inf(-1)}
+	values := rapid.OneOf(rapid.Float64(), rapid.SampledFrom(extremes))
 	rapid.Check(t, func(t *rapid.T) {
 		n := rapid.IntRange(0, 4).Draw(t, "n")
 		list := func() Numbers { return rapid.SliceOfN(values, n, n).Draw(t, "values") }
@@ -153,6 +156,7 @@ func TestAnyNumbersDrawAndSurviveJSON(t *testing.T) {
 
 func TestValidate(t *testing.T) {
 	two := []float64{1, 2}
+	drawn := func(dim int, f Field) []Panel { return FieldPanels(framework.Description{Dim: dim}, []Field{f}) }
 	for want, panels := range map[string][]Panel{
 		"needs 1 to 100 panels":                       nil,
 		"panel 2: series 1 (a) has 2 x values but 1":  {{}, {Series: []Series{{Label: "a", X: two, Y: two[:1]}}}},
@@ -160,8 +164,8 @@ func TestValidate(t *testing.T) {
 		"has 2 lower and 0 upper":                     {{Series: []Series{{Y: two, Lower: two}}}},
 		"2 values for a grid of 2 by 2":               {{Map: &Map{Values: two, Shape: [2]int{2, 2}}}},
 		"the lower first":                             {{Map: &Map{Range: []float64{2, 1}}}},
-		"series 1 (mean) has 3 x values but 2 y":      FieldPanels(framework.Description{Dim: 3}, []Field{{Name: "mean", Values: two}}),
-		"series 1 (with sd) has 2 x values but 1 y v": FieldPanels(framework.Description{Dim: 2}, []Field{{Name: "with sd", Values: two, SD: two[:1]}}),
+		"series 1 (mean) has 3 x values but 2 y":      drawn(3, Field{Name: "mean", Values: two}),
+		"series 1 (with sd) has 2 x values but 1 y v": drawn(2, Field{Name: "with sd", Values: two, SD: two[:1]}),
 	} {
 		if err := (Figure{Panels: panels}).Validate(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
@@ -175,9 +179,14 @@ func TestFieldPanelsPickTheRightUnknowns(t *testing.T) {
 		return &framework.Geometry{Grid: &framework.Grid{Shape: shape, Origin: ones, Spacing: ones}}
 	}
 	profiles := func(interleaved bool) *framework.Geometry {
-		return &framework.Geometry{Profiles: &framework.Profiles{Names: []string{"a", "b"}, Coordinates: []float64{9, 8}, Interleaved: interleaved}}
+		p := &framework.Profiles{Names: []string{"a", "b"}, Coordinates: []float64{9, 8}, Interleaved: interleaved}
+		return &framework.Geometry{Profiles: p}
 	}
+	partial := grid(2, 2, 3)
+	partial.Grid.Active = []int{0, 5, 6, 7, 11}
 	for want, g := range map[string]*framework.Geometry{
+		"[2 2][NaN 1 2 3] [2 3][NaN NaN 2 3 NaN 4] [2 3][NaN NaN 1 3 NaN 4]": partial,
+
 		"[8 9][1 0] [8 9][3 2]": profiles(false),
 		"[8 9][2 0] [8 9][3 1]": profiles(true),
 		"[1 2 3][0 1 2]":        grid(1, 3),
@@ -202,12 +211,16 @@ func TestFieldPanelsPickTheRightUnknowns(t *testing.T) {
 		}
 	}
 
-	named := FieldPanels(framework.Description{Dim: 2, Names: []string{"a", "b"}}, []Field{{Values: []float64{10, 20}, SD: []float64{1, 3}}})[0]
+	pair := framework.Description{Dim: 2, Names: []string{"a", "b"}}
+	named := FieldPanels(pair, []Field{{Values: []float64{10, 20}, SD: []float64{1, 3}}})[0]
 	if got := fmt.Sprint(named.XTicks, named.Series[0].Lower, named.Series[1].Upper); got != "[b a] [14 8] [23 11]" {
 		t.Errorf("named unknowns: %s", got)
 	}
-	shared := FieldPanels(framework.Description{Dim: 4, Geometry: grid(2, 2)},
-		[]Field{{Values: []float64{0, 1, 1, 1}, Scale: "x"}, {Values: []float64{2, 2, 2, 5}, Scale: "x"}, {Values: []float64{7, 8, 9, 9}}})
+	shared := FieldPanels(framework.Description{Dim: 4, Geometry: grid(2, 2)}, []Field{
+		{Values: []float64{0, 1, 1, 1}, Scale: "x"},
+		{Values: []float64{2, 2, 2, 5}, Scale: "x"},
+		{Values: []float64{7, 8, 9, 9}},
+	})
 	if got := fmt.Sprint(shared[0].Map.Range, shared[1].Map.Range, shared[2].Map.Range); got != "[0 5] [0 5] []" {
 		t.Errorf("ranges: %s", got)
 	}

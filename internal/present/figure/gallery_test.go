@@ -58,22 +58,27 @@ func gallery() map[string]Figure {
 	scattered, values := on(cloud, wave)
 	maps = append(maps, FieldPanels(scattered, []Field{{Name: "Scattered", Values: values}})...)
 
+	altitudes := series(50, func(i float64) float64 { return 25 + i })
 	gases, values := on(framework.Geometry{
-		Profiles: &framework.Profiles{Names: []string{"O₃"}, Coordinates: series(50, func(i float64) float64 { return 25 + i })},
+		Profiles: &framework.Profiles{Names: []string{"O₃"}, Coordinates: altitudes},
 		Axes:     []string{"altitude (km)"}, Label: "log density",
 	}, func(at []float64) float64 { return 30 - at[0]/8 + math.Sin(at[0]/5) })
 	charts := FieldPanels(gases, []Field{
 		{Name: "posterior", Values: values, SD: series(50, func(i float64) float64 { return 0.1 + i/60 })},
 		{Name: "truth", Values: series(50, func(i float64) float64 { return values[int(i)] + 0.3 }), Style: "dashed"},
 	})
-	charts = append(charts, FieldPanels(framework.Description{Dim: 3, Names: []string{"log k", "log storage", "<b>$x$</b>"}}, []Field{
-		{Name: "prior", Values: []float64{0, 0, 0}, SD: []float64{1, 1, 1}}, {Name: "posterior", Values: []float64{1, -0.5, 0}, SD: []float64{0.1, 0.3, 0.9}},
+	named := framework.Description{Dim: 3, Names: []string{"log k", "log storage", "<b>$x$</b>"}}
+	charts = append(charts, FieldPanels(named, []Field{
+		{Name: "prior", Values: []float64{0, 0, 0}, SD: []float64{1, 1, 1}},
+		{Name: "posterior", Values: []float64{1, -0.5, 0}, SD: []float64{0.1, 0.3, 0.9}},
 	})...)
+	spectra := []Series{
+		{Label: "60×20", Y: series(40, func(i float64) float64 { return 2e6 * math.Exp(-i/2) }), Style: "linepoints"},
+		{Label: "120×40", Y: series(40, func(i float64) float64 { return 1e6 * math.Exp(-i/2.2) }), Style: "points"},
+	}
+	threshold, distances := []Rule{{"τ = 0.1", 0.1}}, series(500, func(i float64) float64 { return 3e-5 / (1 + i) })
 	charts = append(charts,
-		Panel{Title: "Spectrum", XLabel: "index", YLabel: "eigenvalue λ", LogY: true, Rules: []Rule{{"τ = 0.1", 0.1}}, Series: []Series{
-			{Label: "60×20", Y: series(40, func(i float64) float64 { return 2e6 * math.Exp(-i/2) }), Style: "linepoints"},
-			{Label: "120×40", Y: series(40, func(i float64) float64 { return 1e6 * math.Exp(-i/2.2) }), Style: "points"},
-		}},
+		Panel{Title: "Spectrum", XLabel: "index", YLabel: "eigenvalue λ", LogY: true, Rules: threshold, Series: spectra},
 		Panel{Title: "Traces", XLabel: "draw", YLabel: "θ₁", Series: []Series{
 			{Label: "chain 1", Y: series(5000, noise)}, {Label: "chain 2", Y: series(5000, noise)},
 			{Label: "chain 3", Y: series(5000, noise)}, {Label: "chain 4", Y: series(5000, noise)},
@@ -82,18 +87,22 @@ func gallery() map[string]Figure {
 			{Label: "host", Y: []float64{1, 4, 9}, Style: "bars"},
 			{Label: "model", Y: []float64{2, 7, 3}, Lower: []float64{1, 6, 2}, Upper: []float64{3, 8, 4}, Style: "bars"},
 		}},
-		Panel{Title: "Distance", XLabel: "iteration", LogX: true, Series: []Series{{Y: series(500, func(i float64) float64 { return 3e-5 / (1 + i) })}}},
+		Panel{Title: "Distance", XLabel: "iteration", LogX: true, Series: []Series{{Y: distances}}},
 	)
 
 	long := strings.Repeat("a very long name ", 9)
+	ticks, level := []string{long, "b", "c", "the fourth", "e"}, Series{Label: long, Y: series(5, constant(0.25))}
+	gaps := Series{Y: []float64{1, 2, 0, 3, math.NaN(), 4, 5, math.Inf(1)}}
+	gaps.Lower, gaps.Upper = series(8, constant(-1)), series(8, constant(6))
+	flat := &Map{Values: []float64{2, 2, math.NaN(), 2}, Shape: [2]int{2, 2}, Spacing: [2]float64{1e5, 1e5}}
 	return map[string]Figure{
-		"maps": {Title: "Maps", Panels: maps}, "charts": {Panels: charts},
+		"maps": {Title: "Maps", Panels: maps}, "charts": {Panels: charts}, "meshes": {Panels: meshPanels()},
 		"awkward": {Panels: []Panel{
 			{Title: "empty"},
-			{Title: long, XLabel: long, YLabel: long, XTicks: []string{long, "b", "c", "the fourth", "e"}, Series: []Series{{Label: long, Y: series(5, constant(0.25))}}},
-			{Title: "gaps", LogY: true, Series: []Series{{Y: []float64{1, 2, 0, 3, math.NaN(), 4, 5, math.Inf(1)}, Lower: series(8, constant(-1)), Upper: series(8, constant(6))}}},
+			{Title: long, XLabel: long, YLabel: long, XTicks: ticks, Series: []Series{level}},
+			{Title: "gaps", LogY: true, Series: []Series{gaps}},
 			{Title: "offset", Series: []Series{{X: []float64{1e9, 1e9 + 1}, Y: []float64{-5922.441, -5922.444}}}},
-			{Title: "constant", Map: &Map{Values: []float64{2, 2, math.NaN(), 2}, Shape: [2]int{2, 2}, Spacing: [2]float64{1e5, 1e5}}},
+			{Title: "constant", Map: flat},
 			{Title: "cloud", Series: []Series{{X: series(1e4, noise), Y: series(1e4, noise), Style: "points"}}},
 		}},
 	}

@@ -74,7 +74,7 @@ func (m *Map) shade(scale *axis, v float64) color.RGBA {
 }
 
 func mapDrawing(panel Panel) drawing {
-	m := panel.Map
+	m, _ := panel.Map.unpacked() // it has been validated
 	x, y, scale := newAxis(panel.XLabel, false), newAxis(panel.YLabel, false), m.colourAxis()
 	for i, a := range []*axis{x, y} {
 		if m.onGrid() {
@@ -155,7 +155,8 @@ func (m *Map) paintPoints(pixels *image.RGBA, r image.Rectangle, x, y, scale *ax
 		if !drawable(m.X[i], m.Y[i]) {
 			continue
 		}
-		px, py, colour := x.fraction(m.X[i])*float64(width)-0.5, y.fraction(m.Y[i])*float64(height)-0.5, m.shade(scale, m.Values[i])
+		px, py := x.fraction(m.X[i])*float64(width)-0.5, y.fraction(m.Y[i])*float64(height)-0.5
+		colour := m.shade(scale, m.Values[i])
 		for row := max(0, int(py-reach)); row <= min(height-1, int(py+reach)); row++ {
 			for column := max(0, int(px-reach)); column <= min(width-1, int(px+reach)); column++ {
 				dx, dy := float64(column)-px, float64(row)-py

@@ -96,7 +96,8 @@ func (f Figure) render() (c *canvas, cells []box) {
 		}
 		height := math.Ceil(title + above + below + 1.5*margin)
 		for i := range row {
-			cells = append(cells, box{float64(i * PanelWidth), top - margin/2, float64((i + 1) * PanelWidth), top + height - margin})
+			left := float64(i * PanelWidth)
+			cells = append(cells, box{left, top - margin/2, left + PanelWidth, top + height - margin})
 		}
 		top += height
 	}
