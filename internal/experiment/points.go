@@ -35,7 +35,7 @@ const (
 type savedPoints struct {
 	Points []point
 	Calls  int64           // the number of the latest call that was stored
-	Agreed []runfolder.Key // versions that gave these results, and pairs of a version and a stage that it agreed with
+	Agreed []runfolder.Key // the versions that give these results
 }
 
 // point is one call of a model.

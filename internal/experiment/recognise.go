@@ -1,10 +1,7 @@
 package experiment
 
 import (
-	"context"
 	"fmt"
-	"iter"
-	"maps"
 	"slices"
 
 	"github.com/lisrun/lisrun/framework"
@@ -21,20 +18,34 @@ func (s *Session) recognise(model Model, prior Prior, problem *inversion.Problem
 	if err := s.keepData(problem.Observations); err != nil {
 		return err
 	}
-	if s.Folder.Points {
-		return nil
-	}
-	stored := storedModes{s.Folder.Stored("mode"), prior.Key, problem.DifferenceStep}
-	t, isTracked := model.Provider.(*tracked)
-	if isTracked && t.moved != nil {
-		if err := t.locate(stored.test(problem.Observations), len(stored.keys)); err != nil {
+	if !s.Folder.Points {
+		if err := s.findStages(model, prior, problem); err != nil {
 			return err
 		}
 	}
-	if isTracked && t.version != t.first {
-		problem.Recheck = t.recheck(problem.Observations)
+	if t, ok := model.Provider.(*tracked); ok && t.version != t.first {
+		problem.Recheck = t.recheck
 	}
-	return s.findData(model.Key(), problem.Observations, stored)
+	return nil
+}
+
+// recheck compares a stage with this version of the model, once.
+func (t *tracked) recheck(stage inversion.Identity, compare func() ([]inversion.Comparison, error)) error {
+	s, pair := t.session, runfolder.NewKey(t.version, stage)
+	return update(t.ctx, s.tracker.stages, runfolder.PointsKind, t.first, func(agreed *[]runfolder.Key) (bool, error) {
+		if slices.Contains(*agreed, pair) {
+			t.source.agreed = true
+			return false, nil
+		}
+		s.rehearsal.comparing = true
+		found, err := compare()
+		s.rehearsal.comparing = false
+		*agreed = append(*agreed, pair)
+		if err != nil {
+			return false, err
+		}
+		return len(found) > 0, t.judge(found)
+	})
 }
 
 // sourceOfData is a changed model that the script has run for its own ends, as it does to make synthetic data.
@@ -83,136 +94,4 @@ func (s *Session) keepData(obs *framework.Observations) error {
 		obs.Data, obs.SD = saved.Data, saved.SD
 		return false, nil
 	})
-}
-
-// The rest is for runs that began before lisrun stored points, data or addresses.
-
-// storedModes knows how such a run named the first stage of each problem.
-type storedModes struct {
-	keys           map[string]bool
-	prior          runfolder.Key
-	differenceStep float64
-}
-
-// test returns a function that reports whether a mode is stored for a model with these observations.
-func (m storedModes) test(obs *framework.Observations) func(model runfolder.Key) bool {
-	const usualIterations = 500
-	fixed := fixedKey(m.prior, m.differenceStep, obs)
-	return func(model runfolder.Key) bool {
-		return m.keys[runfolder.NewKey(runfolder.NewKey(model, fixed), usualIterations).String()]
-	}
-}
-
-// recheck compares each stage with this version of the model, once.
-func (t *tracked) recheck(obs *framework.Observations) inversion.Recheck {
-	return func(stage inversion.Identity, compare func() ([]inversion.Comparison, error)) error {
-		set, pair := t.sets[runfolder.NewKey(t.first, observationsKey(obs))], runfolder.NewKey(t.version, stage)
-		agreed := false
-		err := set.update(t.ctx, func(saved *savedPoints) (bool, error) {
-			agreed = slices.Contains(saved.Agreed, pair)
-			return false, nil
-		})
-		if t.source.agreed = t.source.agreed || agreed; err != nil || agreed {
-			return err
-		}
-		t.session.rehearsal.comparing = true
-		found, err := compare()
-		t.session.rehearsal.comparing = false
-		if err == nil {
-			err = t.judge(found)
-		}
-		if err != nil {
-			return err
-		}
-		return set.update(t.ctx, func(saved *savedPoints) (bool, error) {
-			saved.Agreed = append(saved.Agreed, pair)
-			return len(found) > 0, nil
-		})
-	}
-}
-
-// findData looks among the run's results for the data as the first version of a model rounded it.
-func (s *Session) findData(model runfolder.Key, obs *framework.Observations, stored storedModes) error {
-	source := s.sourceOfData()
-	if source == nil || obs == nil {
-		return nil
-	}
-	if stored.test(obs)(model) {
-		source.source.agreed = true // to the last bit
-		return nil
-	}
-	var differences []inversion.Comparison
-	for _, data := range s.Folder.ObservedData() {
-		former := *obs
-		if former.Data = data; len(former.Data) != len(obs.Data) {
-			continue
-		}
-		i, c := compareVectors(former.Data, obs.Data, nil)
-		if c.What = fmt.Sprintf("observation %d, which it makes,", i+1); stored.test(&former)(model) {
-			obs.Data = former.Data
-			return source.judge([]inversion.Comparison{c})
-		} else if !c.Agrees() {
-			differences = append(differences, c)
-		}
-	}
-	switch {
-	case len(stored.keys) == 0 || source.source.agreed || s.Folder.SharesStages():
-		return nil
-	case differences != nil:
-		return source.judge(differences[:1])
-	}
-	return source.refuse("and the data that it makes is not quite that of the stored stages, which keep no copy of it")
-}
-
-// moved is a model on servers whose first addresses are not on record.
-type moved struct {
-	urls []string
-	key  func(urls []string) runfolder.Key
-	told bool
-}
-
-// TrackServers is [Session.TrackModel] for a model whose key depends on the addresses of its servers.
-func (s *Session) TrackServers(
-	ctx context.Context, provider framework.Provider, name string, urls []string, key func([]string) runfolder.Key,
-) (Model, error) {
-	model := Model{Provider: provider, Name: name, Key: func() runfolder.Key { return key(urls) }}
-	model, err := s.TrackModel(ctx, model, fmt.Sprintf("the UM-Bridge model %q has moved", name))
-	if t, ok := model.Provider.(*tracked); ok && s.Folder.Models[t.source.name] == "" {
-		t.moved = &moved{urls: urls, key: key}
-	}
-	return model, err
-}
-
-// locate tries addresses until one gives the name of a stored stage. That name is a digest, so a hit is no accident.
-func (t *tracked) locate(isStored func(model runfolder.Key) bool, modes int) error {
-	s, m := t.session, t.moved
-	taken := map[runfolder.Key]bool{}
-	for _, other := range s.tracker.models {
-		taken[other.first] = other != t
-	}
-	candidates := []iter.Seq[[]string]{slices.Values([][]string{m.urls})}
-	if modes > 0 {
-		candidates = append(candidates, s.Folder.AddressesOnRecord(), s.Folder.AddressesNear(m.urls))
-	}
-	for _, lists := range candidates {
-		hits := map[runfolder.Key]bool{}
-		for urls := range lists {
-			if key := m.key(urls); !taken[key] && isStored(key) {
-				hits[key] = true
-			}
-		}
-		if len(hits) == 1 {
-			t.first, t.moved = slices.Collect(maps.Keys(hits))[0], nil
-			t.source.changed = t.first != t.version
-			return s.Folder.RecordModel(t.source.name, t.first)
-		}
-	}
-	if modes > len(s.Summary.Modes) && !s.Folder.SharesStages() && !m.told {
-		m.told = true
-		const text = "No stored stage belongs to the %s at its present address, so its work starts afresh."
-		advice := "If its server has moved, resume with " + runfolder.FormerAddresses + " set to the addresses that it had."
-		s.Printf("note: "+text+" %s", t.source.name, advice)
-		s.note(fmt.Sprintf(text, t.source.name), advice)
-	}
-	return nil
 }

@@ -70,19 +70,19 @@ func (r *Run) Readdress(name, value string) error {
 	return r.save()
 }
 
-// mentions is all the text of the run that may say where its servers were.
-func (r *Run) mentions() string {
-	text := os.Getenv(FormerAddresses) + " " + r.formerly
+// AddressesGiven yields each stretch of the addresses in [FormerAddresses].
+func AddressesGiven() iter.Seq[[]string] {
+	return stretches(address.FindAllString(os.Getenv(FormerAddresses), -1))
+}
+
+// AddressesOnRecord yields each stretch of the addresses that the run mentions.
+func (r *Run) AddressesOnRecord() iter.Seq[[]string] {
+	text := r.formerly
 	for _, name := range []string{scriptCopy, "summary.json"} {
 		content, _ := os.ReadFile(filepath.Join(r.resultsDir(), name)) // either may be absent
 		text += " " + string(content)
 	}
-	return text
-}
-
-// AddressesOnRecord yields each stretch of the addresses that the run, or the user, mentions.
-func (r *Run) AddressesOnRecord() iter.Seq[[]string] {
-	return stretches(address.FindAllString(r.mentions(), -1))
+	return stretches(address.FindAllString(text, -1))
 }
 
 // AddressesNear yields lists that a list of addresses may have been before its servers moved or grew in number: each

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lisrun/lisrun/framework"
@@ -26,9 +27,11 @@ var (
 func problem(t *testing.T, model string) (dir string) {
 	dir = t.TempDir()
 	write(dir, "problem.lua", `local lis = require "lis"
-local post = lis.posterior { model = `+model+`, prior = lis.prior.gaussian { dim = 3, sd = 1 }, data = { 1, -1, 2 }, noise_sd = 0.5 }
+local model, prior = `+model+`, lis.prior.gaussian { dim = 3, sd = 1 }
+local post = lis.posterior { model = model, prior = prior, data = { 1, -1, 2 }, noise_sd = 0.5 }
 local sub = post:subspace { iterations = 3, subchain = 20 }
-post:sample { subspace = sub, chains = 2, warmup = lis.param("warmup", 150), draws = lis.param("draws", 400) }:estimate {}
+local warmup, draws = lis.param("warmup", 150), lis.param("draws", 400)
+post:sample { subspace = sub, chains = 2, warmup = warmup, draws = draws }:estimate {}
 `)
 	return dir
 }
@@ -84,7 +87,39 @@ func (m *linear) Forward(dst, x []float64) error {
 	case m.Fault == "hangs once" && m.calls == 300 && os.Mkdir("hanging", 0o777) == nil:
 		time.Sleep(2 * time.Minute)
 	}
-	return multiply([][]float64{dst}, matrix, [][]float64{x})
+	must(0, multiply([][]float64{dst}, matrix, [][]float64{x}))
+	return alter(dst, x)
+}
+
+// change is how a rebuilt plugin differs from its first version.
+var change = os.Getenv("TEST_CHANGE")
+
+const callTime = 2 * time.Millisecond
+
+func alter(outputs, x []float64) error {
+	const tail = 0.85 // one sd above the mode of x[0]
+	switch {
+	case change == "rounding":
+		floats.Scale(1+1e-13, outputs)
+	case change == "scaled":
+		floats.Scale(1+1e-5, outputs)
+	case change == "tail" && x[0] > tail:
+		outputs[0] += 1e-3
+	case change == "wall" && x[0] < 0.1:
+		return framework.Reject("out of range")
+	case change == "sleeps":
+		time.Sleep(callTime)
+	case change == "works":
+		for began := ownCPU(); ownCPU()-began < callTime; {
+		}
+	}
+	return nil
+}
+
+func ownCPU() time.Duration {
+	var used syscall.Rusage
+	must(0, syscall.Getrusage(syscall.RUSAGE_SELF, &used))
+	return time.Duration(used.Utime.Nano() + used.Stime.Nano())
 }
 
 func (m *linear) Tangent(dst [][]float64, _ []float64, v [][]float64) error {
@@ -93,6 +128,9 @@ func (m *linear) Tangent(dst [][]float64, _ []float64, v [][]float64) error {
 
 func (m *linear) Adjoint(dst [][]float64, _ []float64, w [][]float64) error {
 	adjoint := mat.DenseCopyOf(matrix.T())
+	if change == "slope" {
+		adjoint.Scale(1.001, adjoint)
+	}
 	switch m.Fault {
 	case "flipped sign":
 		adjoint.Scale(-1, adjoint)

@@ -8,13 +8,18 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/lisrun/lisrun/internal/testenv"
 )
 
-// umbridgeServer serves the linear model on loopback, and counts its evaluations.
-func umbridgeServer(t *testing.T) (url string, evaluations *atomic.Int64) {
+// umbridgeServer serves a multiple of the linear model on loopback, and counts its evaluations.
+func umbridgeServer(t *testing.T, scale float64) (url string, evaluations *atomic.Int64) {
 	evaluations = new(atomic.Int64)
 	var busy atomic.Bool
+	var scaled mat.Dense
+	scaled.Scale(scale, matrix)
+	matrix := &scaled
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if busy.Swap(true) {
 			t.Error("a server got two calls at once")
@@ -29,8 +34,9 @@ func umbridgeServer(t *testing.T) (url string, evaluations *atomic.Int64) {
 			t.Errorf("%s came without the script's config", r.URL.Path)
 		}
 		output := [][]float64{make([]float64, 3)}
-		reply := map[string]any{"protocolVersion": 1.0, "models": []string{"linear"}, "inputSizes": []int{3}, "outputSizes": []int{3},
-			"support": map[string]bool{"Evaluate": true, "Gradient": true, "ApplyJacobian": true}}
+		reply := map[string]any{"protocolVersion": 1.0, "models": []string{"linear"}}
+		reply["inputSizes"], reply["outputSizes"] = []int{3}, []int{3}
+		reply["support"] = map[string]bool{"Evaluate": true, "Gradient": true, "ApplyJacobian": true}
 		switch r.URL.Path {
 		case "/Evaluate":
 			evaluations.Add(1)
@@ -48,13 +54,13 @@ func umbridgeServer(t *testing.T) (url string, evaluations *atomic.Int64) {
 
 func TestUMBridgeAloneAndAsAPool(t *testing.T) {
 	t.Parallel()
-	first, _ := umbridgeServer(t)
+	first, _ := umbridgeServer(t, 1)
 	alone := problem(t, fmt.Sprintf(`lis.umbridge(%q, "linear", { level = 2 })`, first))
 	testenv.MustLisrun(t, alone, append(runProblem, "--jobs", "2")...)
 	wantPosterior(t, alone, linearPosterior)
 
-	second, secondCalls := umbridgeServer(t)
-	third, thirdCalls := umbridgeServer(t)
+	second, secondCalls := umbridgeServer(t, 1)
+	third, thirdCalls := umbridgeServer(t, 1)
 	pool := problem(t, fmt.Sprintf(`lis.umbridge({ %q, %q }, "linear", { level = 2 })`, second, third))
 	testenv.MustLisrun(t, pool, append(runProblem, "--jobs", "2")...)
 	if secondCalls.Load() == 0 || thirdCalls.Load() == 0 {
