@@ -53,15 +53,15 @@ func (e *evaluator) Forward(dst, x []float64) error {
 }
 
 func (e *evaluator) Tangent(dst [][]float64, x []float64, v [][]float64) error {
-	return e.product(e.can.Tangent, wire.Tangent, dst, x, v, e.plugin.description.Dim, e.plugin.description.Outputs)
+	return e.product(e.can.Tangent, wire.Tangent, dst, v, x, e.plugin.description.Dim, e.plugin.description.Outputs)
 }
 
 func (e *evaluator) Adjoint(dst [][]float64, x []float64, w [][]float64) error {
-	return e.product(e.can.Adjoint, wire.Adjoint, dst, x, w, e.plugin.description.Outputs, e.plugin.description.Dim)
+	return e.product(e.can.Adjoint, wire.Adjoint, dst, w, x, e.plugin.description.Outputs, e.plugin.description.Dim)
 }
 
 func (e *evaluator) GaussNewton(dst [][]float64, x []float64, v [][]float64) error {
-	return e.product(e.can.GaussNewton, wire.GaussNewton, dst, x, v, e.plugin.description.Dim, e.plugin.description.Dim)
+	return e.product(e.can.GaussNewton, wire.GaussNewton, dst, v, x, e.plugin.description.Dim, e.plugin.description.Dim)
 }
 
 func (e *evaluator) Misfit(x []float64) (float64, error) {
@@ -118,7 +118,7 @@ func (e *evaluator) likelihood(able bool, op wire.Code, subspace *restricted, gr
 	return e.misfit[0], nil
 }
 
-func (e *evaluator) product(able bool, op wire.Code, dst [][]float64, x []float64, block [][]float64, from, to int) error {
+func (e *evaluator) product(able bool, op wire.Code, dst, block [][]float64, x []float64, from, to int) error {
 	if !able {
 		return errors.ErrUnsupported
 	}

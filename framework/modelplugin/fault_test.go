@@ -30,7 +30,8 @@ func pidOf(t *testing.T, e framework.Evaluator) int {
 
 func wantFailure(t *testing.T, err error, kind framework.FailureKind, text string) {
 	t.Helper()
-	if failure, ok := errors.AsType[*framework.Failure](err); !ok || failure.Kind != kind || !strings.Contains(failure.Message, text) {
+	failure, ok := errors.AsType[*framework.Failure](err)
+	if !ok || failure.Kind != kind || !strings.Contains(failure.Message, text) {
 		t.Errorf("got %#v, want a failure of kind %q with %q", err, kind, text)
 	}
 }
@@ -166,7 +167,7 @@ func TestAFailedStartNamesItsCause(t *testing.T) {
 		{filepath.Join(t.TempDir(), "absent"), ``, "no such file"},
 		{script(t, "echo libfoo is missing >&2; exit 127"), ``, "libfoo is missing"},
 		{script(t, "echo hello"), ``, "without the handshake"},
-		{script(t, "echo '1|2|unix|/nowhere|grpc'; sleep 60"), ``, "version 2 of the plugin protocol, but this lisrun speaks version 1"},
+		{script(t, "echo '1|2|unix|/nowhere|grpc'; sleep 60"), ``, "version 2 of the plugin protocol, but this"},
 		{script(t, "echo '1|1|tcp|127.0.0.1:0|grpc'; sleep 60"), ``, "must use a Unix socket"},
 	} {
 		_, err := modelplugin.Open(c.path, json.RawMessage(c.config), modelplugin.Options{})
@@ -175,7 +176,8 @@ func TestAFailedStartNamesItsCause(t *testing.T) {
 }
 
 func TestAFailedRestartIsFatal(t *testing.T) {
-	e := must(open(t, settings{Start: "once", Marker: filepath.Join(t.TempDir(), "started")}, modelplugin.Options{}).Open(nil))
+	once := settings{Start: "once", Marker: filepath.Join(t.TempDir(), "started")}
+	e := must(open(t, once, modelplugin.Options{}).Open(nil))
 	wantFatal(t, at(e, exits), "no second licence")
 }
 

@@ -21,7 +21,8 @@ type foreign struct{ pb.UnimplementedModelServer }
 
 func beForeign() {
 	path := filepath.Join(os.Getenv("PLUGIN_UNIX_SOCKET_DIR"), "socket")
-	listener, server := must(net.Listen("unix", path)), grpc.NewServer(grpc.UnknownServiceHandler(func(_ any, stream grpc.ServerStream) error {
+	listener := must(net.Listen("unix", path))
+	server := grpc.NewServer(grpc.UnknownServiceHandler(func(_ any, stream grpc.ServerStream) error {
 		if method, _ := grpc.MethodFromServerStream(stream); method == "/plugin.GRPCController/Shutdown" {
 			os.Exit(0)
 		}

@@ -31,11 +31,13 @@ func randomBlock(rng *rand.Rand, count, length int) [][]float64 {
 func everything(t *testing.T, e framework.Evaluator, dim, rank int) map[string]any {
 	t.Helper()
 	rng := rand.New(rand.NewPCG(1, 2))
-	x, theta, v, w := randomBlock(rng, 1, dim)[0], randomBlock(rng, 1, rank)[0], randomBlock(rng, rank, dim), randomBlock(rng, rank, 2)
+	x, theta := randomBlock(rng, 1, dim)[0], randomBlock(rng, 1, rank)[0]
+	v, w := randomBlock(rng, rank, dim), randomBlock(rng, rank, 2)
 	output, gradient, reduced := make([]float64, 2), make([]float64, dim), make([]float64, rank)
 	jv, jw, hv := linalg.NewBlock(rank, 2), linalg.NewBlock(rank, dim), linalg.NewBlock(rank, dim)
 	target := must(e.Restrict(x, v))
-	if err := errors.Join(e.Forward(output, x), e.Tangent(jv, x, v), e.Adjoint(jw, x, w), e.GaussNewton(hv, x, v)); err != nil {
+	products := errors.Join(e.Tangent(jv, x, v), e.Adjoint(jw, x, w), e.GaussNewton(hv, x, v))
+	if err := errors.Join(products, e.Forward(output, x)); err != nil {
 		t.Fatal(err)
 	}
 	return map[string]any{
@@ -58,7 +60,8 @@ func TestAPluginEqualsItsModelInProcess(t *testing.T) {
 			} {
 				e := must(p.Open(obs))
 				got := everything(t, e, size.dim, size.rank)
-				for name, want := range everything(t, must(posterior.Bind(&sines{settings{Dim: size.dim}}, obs)), size.dim, size.rank) {
+				local := must(posterior.Bind(&sines{settings{Dim: size.dim}}, obs))
+				for name, want := range everything(t, local, size.dim, size.rank) {
 					if !reflect.DeepEqual(got[name], want) {
 						t.Errorf("%v: the %s differs", size, name)
 					}
@@ -103,7 +106,8 @@ func TestFind(t *testing.T) {
 	scripts, plugins := t.TempDir(), t.TempDir()
 	t.Setenv("LISRUN_PLUGIN_PATH", t.TempDir()+":"+plugins)
 	for path, mode := range map[string]os.FileMode{
-		scripts + "/both": 0o700, plugins + "/both": 0o700, scripts + "/model.py": 0o600, scripts + "/plain": 0o600, plugins + "/folder": 0o700,
+		scripts + "/both": 0o700, plugins + "/both": 0o700,
+		scripts + "/model.py": 0o600, scripts + "/plain": 0o600, plugins + "/folder": 0o700,
 	} {
 		must(0, os.WriteFile(path, nil, mode))
 	}
@@ -118,7 +122,8 @@ func TestFind(t *testing.T) {
 		}
 	}
 	_, err := modelplugin.Find("plain", scripts)
-	for _, want := range []string{scripts + "/plain (not executable)", plugins + "/plain (no such file)", filepath.Dir(self)} {
+	places := []string{scripts + "/plain (not executable)", plugins + "/plain (no such file)", filepath.Dir(self)}
+	for _, want := range places {
 		wantFatal(t, err, want)
 	}
 }

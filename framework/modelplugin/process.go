@@ -191,7 +191,8 @@ func (p *process) roundTrip(r *request) (header wire.Header, text string, err er
 		return header, "", violation{fmt.Errorf("its reply has the unknown status %d", header.Code)}
 	}
 	if want := wire.Length(out); header.Floats != want {
-		return header, "", violation{fmt.Errorf("its %s has the wrong length: %d values instead of %d", operations[r.op], header.Floats, want)}
+		const text = "its %s has the wrong length: %d values instead of %d"
+		return header, "", violation{fmt.Errorf(text, operations[r.op], header.Floats, want)}
 	}
 	for _, vector := range out {
 		if err = p.conn.Floats(vector); err != nil {

@@ -33,13 +33,14 @@ func Serve[C any](build func(C) (framework.Model, error)) {
 	// The signals are caught and not ignored, since a program inherits what its parent ignores.
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, syscall.SIGTERM, syscall.SIGINT)
-	s := &server{stdout: os.Stdout, stderr: os.Stderr, signals: signals, build: func(text string) (framework.Model, error) {
+	s := &server{stdout: os.Stdout, stderr: os.Stderr, signals: signals}
+	s.build = func(text string) (framework.Model, error) {
 		var options C
 		if err := config.Decode(&options, []byte(text)); err != nil {
 			return nil, err
 		}
 		return build(options)
-	}}
+	}
 	if os.Getenv(directVariable) == "1" {
 		s.direct = wire.InheritDirect()
 	}

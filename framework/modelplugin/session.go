@@ -171,7 +171,7 @@ func (s *session) gradient(likelihood framework.Gradienter, x []float64) (err er
 	return err
 }
 
-func (s *session) productArguments(count int, floats []float64, from, to int) (dst [][]float64, x []float64, block [][]float64) {
+func (s *session) productArguments(count int, floats []float64, from, to int) ([][]float64, []float64, [][]float64) {
 	s.block = split(s.block[:0], floats[s.dim:], from)
 	s.products = split(s.products[:0], resize(&s.reply, count*to), to)
 	return s.products, floats[:s.dim:s.dim], s.block

@@ -78,7 +78,8 @@ func (s *server) ask(ctx context.Context, endpoint string, request, reply any, l
 			return framework.Reject("the request holds NaN or infinity")
 		}
 	}
-	defer s.notices.watch(s, endpoint)()
+	stopWatching := s.notices.watch(s, endpoint)
+	defer func() { stopWatching() }()
 	for losses := 0; ; {
 		got, inTime := s.sendWithin(ctx, limit, endpoint, body)
 		switch {
@@ -93,10 +94,12 @@ func (s *server) ask(ctx context.Context, endpoint string, request, reply any, l
 		case got.lost == nil:
 			return got.decode(endpoint, reply)
 		}
+		stopWatching() // this is no queue
 		if err := s.await(ctx); err != nil {
 			s.died = got.dropped()
 			return err
 		}
+		stopWatching = s.notices.watch(s, endpoint)
 		switch losses++; {
 		case losses < attempts:
 		case got.dropped():

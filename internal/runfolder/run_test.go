@@ -37,7 +37,8 @@ func TestARunRemembersWhatMadeIt(t *testing.T) {
 	run, err := Open("project/run")
 	must(t, err)
 	const sumOfOne = "6b86b273ff34fce19d6b804eff5a3f5747ada4eaa22f1d49c01e52ddb7875b4b"
-	if run.Seed != 7 || run.Parameters["x"] != "1" || run.Inputs["data.csv"] != sumOfOne || run.Format != RunFormat || run.Version == "" {
+	sameInputs := run.Seed == 7 && run.Parameters["x"] == "1" && run.Inputs["data.csv"] == sumOfOne
+	if !sameInputs || run.Format != RunFormat || run.Version == "" {
 		t.Errorf("%+v", run.Manifest)
 	}
 	if _, err := Open("project/run"); !errors.Is(err, ErrBusy) {
@@ -89,14 +90,21 @@ func TestARunFindsItsScriptAfterAMove(t *testing.T) {
 
 func TestBadFoldersAreRefused(t *testing.T) {
 	project(t)
-	for dir, phrase := range map[string]string{"project/run": "already holds a run", "project": "is not empty", "project/a.lua": "cannot make"} {
+	for dir, phrase := range map[string]string{
+		"project/run":   "already holds a run",
+		"project":       "is not empty",
+		"project/a.lua": "cannot make",
+	} {
 		_, err := Create(dir, "project/a.lua", nil, 1, "")
 		wantError(t, err, phrase)
 	}
 	_, err := Create("new", "project/a.lua", map[string]string{"x": "\xe9"}, 1, "")
 	wantError(t, err, "not valid UTF-8")
 	for manifest, phrase := range map[string]string{
-		`{"format": 99}`: "use a newer lisrun", `{}`: "no format version", `{"format": 1`: "is damaged", `{"format": 1}`: "is damaged",
+		`{"format": 99}`: "use a newer lisrun",
+		`{}`:             "no format version",
+		`{"format": 1`:   "is damaged",
+		`{"format": 1}`:  "is damaged",
 	} {
 		write(t, "project/run/run.json", manifest)
 		_, err := Open("project/run")
@@ -121,7 +129,8 @@ func TestValuesKeepTheirTypes(t *testing.T) {
 	scalar := rapid.OneOf(rapid.Float64().AsAny(), rapid.Bool().AsAny(), rapid.String().AsAny(),
 		rapid.SampledFrom([]string{"1", " 1", "1e999", "true", "null", `"a"`, "[1]", ""}).AsAny())
 	rapid.Check(t, func(t *rapid.T) {
-		value := rapid.OneOf(scalar, rapid.SliceOf(scalar).AsAny(), rapid.MapOf(rapid.String(), scalar).AsAny()).Draw(t, "value")
+		list, table := rapid.SliceOf(scalar).AsAny(), rapid.MapOf(rapid.String(), scalar).AsAny()
+		value := rapid.OneOf(scalar, list, table).Draw(t, "value")
 		text, err := EncodeValue(value)
 		if back := DecodeValue(text); err != nil || !reflect.DeepEqual(back, value) {
 			t.Fatalf("%#v came back from %q as %#v (%v)", value, text, back, err)

@@ -104,7 +104,8 @@ func (s *Stage) Load(name string, read func(next func(part any) error) error) (f
 	for _, path := range []string{current, previous} {
 		switch err := ReadParts(path, read); {
 		case errors.Is(err, errDamaged):
-			s.stages.Notify(fmt.Sprintf("the checkpoint %s is damaged; going back to the one before, or to the start of its stage", path))
+			const text = "the checkpoint %s is damaged; going back to the one before, or to the start of its stage"
+			s.stages.Notify(fmt.Sprintf(text, path))
 			if err := os.Rename(path, path+".damaged"); err != nil {
 				return false, err
 			}

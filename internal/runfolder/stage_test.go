@@ -135,7 +135,9 @@ func TestStagesWaitForEachOtherUnlessShared(t *testing.T) {
 	stages := &Stages{Dir: t.TempDir(), Notify: func(string) {}}
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
-	for _, c := range []struct{ first, second, waits bool }{{false, false, true}, {false, true, true}, {true, false, true}, {true, true, false}} {
+	for _, c := range []struct{ first, second, waits bool }{
+		{false, false, true}, {false, true, true}, {true, false, true}, {true, true, false},
+	} {
 		first, err := stages.Open(ended, "test", NewKey(1), c.first)
 		must(t, err)
 		second, err := stages.Open(ended, "test", NewKey(1), c.second)
@@ -151,8 +153,10 @@ func TestStagesWaitForEachOtherUnlessShared(t *testing.T) {
 func TestKeysTellValuesApart(t *testing.T) {
 	seen := map[Key]int{}
 	for i, values := range [][]any{
-		{}, {""}, {"ab"}, {"a", "b"}, {"b", "a"}, {0.1}, {math.Nextafter(0.1, 1)}, {[]float64{1, 2}}, {[]float64{1}, []float64{2}},
-		{[][]float64{{1}, {2}}}, {[][]float64{{1, 2}}}, {NewKey("ab")}, {map[string]string{"a": "1 b:2"}}, {map[string]string{"a": "1", "b": "2"}},
+		{}, {""}, {"ab"}, {"a", "b"}, {"b", "a"}, {0.1}, {math.Nextafter(0.1, 1)},
+		{[]float64{1, 2}}, {[]float64{1}, []float64{2}},
+		{[][]float64{{1}, {2}}}, {[][]float64{{1, 2}}}, {NewKey("ab")},
+		{map[string]string{"a": "1 b:2"}}, {map[string]string{"a": "1", "b": "2"}},
 		{[]string{"a b"}}, {[]string{"a", "b"}},
 	} {
 		if earlier, ok := seen[NewKey(values...)]; ok {
@@ -196,7 +200,9 @@ func FuzzCheckpoint(f *testing.F) {
 		}
 		f.Add(body)
 	}
-	for _, odd := range []chain.Chain{{}, {Draws: 1 << 40, Rank: 1}, {Rank: -1}, {Draws: 1, Fields: &chain.Fields{Limit: 1}}} {
+	for _, odd := range []chain.Chain{
+		{}, {Draws: 1 << 40, Rank: 1}, {Rank: -1}, {Draws: 1, Fields: &chain.Fields{Limit: 1}},
+	} {
 		var file bytes.Buffer
 		must(f, encodeParts([]any{&odd})(&file))
 		f.Add(file.Bytes()[headerSize : file.Len()-crc32.Size])

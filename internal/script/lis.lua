@@ -522,7 +522,7 @@ function Posterior:sample(options) end
 ---@field evaluations integer After warm-up.
 ---@field failures integer Points without a value, after warm-up.
 ---@field seconds number After warm-up.
----@field cpu_seconds number After warm-up, summed over the workers.
+---@field cpu_seconds number Processor time after warm-up, of lisrun and its plugins.
 ---@field approximation? lis.Approximation How far it is from the true posterior; nil if it is exact.
 local Run = {}
 

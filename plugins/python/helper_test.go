@@ -103,7 +103,8 @@ func results(e framework.Evaluator, can framework.Capabilities, dim, rank int) m
 	}
 	x, theta, v, w := random(7, dim), random(1, rank)[0], random(rank, dim), random(rank, 3)
 	target, found := must(e.Restrict(x[0], v)), map[string][]float64{}
-	product := func(name string, apply func([][]float64, []float64, [][]float64) error, x []float64, block [][]float64, length int) {
+	type operator func([][]float64, []float64, [][]float64) error
+	product := func(name string, apply operator, x []float64, block [][]float64, length int) {
 		dst := linalg.NewBlock(rank, length)
 		must(0, apply(dst, x, block))
 		found[name] = slices.Concat(dst...)
@@ -119,7 +120,8 @@ func results(e framework.Evaluator, can framework.Capabilities, dim, rank int) m
 	found["misfit"] = []float64{must(e.Misfit(x[4])), must(target.Misfit(theta))}
 	if can.Gradient && can.GaussNewton {
 		found["gradient"], found["restricted gradient"] = make([]float64, dim), make([]float64, rank)
-		found["misfit with gradient"] = []float64{must(e.Gradient(found["gradient"], x[5])), must(target.Gradient(found["restricted gradient"], theta))}
+		whole := must(e.Gradient(found["gradient"], x[5]))
+		found["misfit with gradient"] = []float64{whole, must(target.Gradient(found["restricted gradient"], theta))}
 		product("Gauss-Newton", e.GaussNewton, x[6], v, dim)
 	}
 	return found
@@ -127,13 +129,15 @@ func results(e framework.Evaluator, can framework.Capabilities, dim, rank int) m
 
 func TestTheHelperAgreesWithTheGoLibrary(t *testing.T) {
 	nan := math.NaN()
+	holed := [][]float64{{2, nan, 0.5}, {nan, nan, nan}, {0.5, nan, 1}}
 	every := []*framework.Observations{
 		independent,
 		{Data: []float64{1, nan, 3}, SD: []float64{0.5, 0, 1}, Omit: []bool{false, true, false}},
 		{Data: []float64{1, 2, 3}, Covariance: [][]float64{{2, 1, 0.5}, {1, 3, 0}, {0.5, 0, 1}}},
-		{Data: []float64{1, nan, 3}, Covariance: [][]float64{{2, nan, 0.5}, {nan, nan, nan}, {0.5, nan, 1}}, Omit: []bool{false, true, false}},
+		{Data: []float64{1, nan, 3}, Covariance: holed, Omit: []bool{false, true, false}},
 	}
-	all := framework.Capabilities{Forward: true, Tangent: true, Adjoint: true, Misfit: true, Gradient: true, GaussNewton: true}
+	all := framework.Capabilities{Forward: true, Tangent: true, Adjoint: true}
+	all.Misfit, all.Gradient, all.GaussNewton = true, true, true
 	for _, c := range []struct {
 		style    string
 		dim      int
@@ -147,7 +151,8 @@ func TestTheHelperAgreesWithTheGoLibrary(t *testing.T) {
 			Axes: []string{"s", "t"}, Label: "k", Sites: [][]float64{{0, 1}},
 		}},
 		{"products", 4, false, all, every, &framework.Geometry{
-			Profiles: &framework.Profiles{Names: []string{"a", "b"}, Coordinates: []float64{0, 1}, Interleaved: true}, Axes: []string{},
+			Profiles: &framework.Profiles{Names: []string{"a", "b"}, Coordinates: []float64{0, 1}, Interleaved: true},
+			Axes:     []string{},
 		}},
 		{"forward", 2, false, framework.Capabilities{Forward: true, Misfit: true}, every, &framework.Geometry{
 			Points: [][]float64{{1}, {2}}, Axes: []string{"depth"},
@@ -160,7 +165,8 @@ func TestTheHelperAgreesWithTheGoLibrary(t *testing.T) {
 			var log bytes.Buffer
 			config := fmt.Sprintf(`{"style": %q, "dim": %d.0}`, c.style, c.dim)
 			p := must(start(t, "sines.py", config, modelplugin.Options{ForceGRPC: c.grpc, Log: &log}))
-			if d := p.Describe(); d.Name != "sines" || d.Names[1] != "x1" || (c.geometry != nil && !reflect.DeepEqual(d.Geometry, c.geometry)) {
+			d := p.Describe()
+			if d.Name != "sines" || d.Names[1] != "x1" || (c.geometry != nil && !reflect.DeepEqual(d.Geometry, c.geometry)) {
 				t.Errorf("the description is %+v with %+v", d, d.Geometry)
 			}
 			for _, obs := range c.data {
@@ -207,10 +213,12 @@ func TestFaults(t *testing.T) {
 	for _, grpc := range []bool{false, true} {
 		t.Run(fmt.Sprint("grpc=", grpc), func(t *testing.T) {
 			t.Parallel()
-			p := must(start(t, "sines.py", `{"style": "transposed"}`, modelplugin.Options{ForceGRPC: grpc, Timeout: time.Second}))
-			_, err := p.Open(&framework.Observations{Data: []float64{1, 2, 3}, Covariance: [][]float64{{1, 2, 0}, {2, 1, 0}, {0, 0, 1}}})
+			options := modelplugin.Options{ForceGRPC: grpc, Timeout: time.Second}
+			p := must(start(t, "sines.py", `{"style": "transposed"}`, options))
+			data := independent.Data
+			_, err := p.Open(&framework.Observations{Data: data, Covariance: [][]float64{{1, 2, 0}, {2, 1, 0}, {0, 0, 1}}})
 			wantError(t, err, "fatal", "not positive definite")
-			_, err = p.Open(&framework.Observations{Data: []float64{1, 2, 3}, Covariance: [][]float64{{1, 0, 0.5}, {0, 1, 0}, {0, 0, 1}}})
+			_, err = p.Open(&framework.Observations{Data: data, Covariance: [][]float64{{1, 0, 0.5}, {0, 1, 0}, {0, 0, 1}}})
 			wantError(t, err, "fatal", "not symmetric: row 3, column 1")
 			e, output := must(p.Open(independent)), make([]float64, 3)
 			at := func(first float64) error { return e.Forward(output, []float64{first, 0, 0, 0}) }

@@ -64,7 +64,8 @@ func TestPumpingRecoversTheSyntheticAquifer(t *testing.T) {
 func TestPumpingAgreesWithAQTESOLVOnMeasuredData(t *testing.T) {
 	t.Parallel()
 	wells := testenv.Outside(t, "data", "pumping_test")
-	dir := runExample(t, "pumping", "near="+wells+"/piezometer_h30.txt", "far="+wells+"/piezometer_h90.txt", "warmup=10", "draws=10")
+	near, far := "near="+wells+"/piezometer_h30.txt", "far="+wells+"/piezometer_h90.txt"
+	dir := runExample(t, "pumping", near, far, "warmup=10", "draws=10")
 	for name, want := range map[string]float64{"best k": 66.086, "best Ss": 2.541e-5, "rms residual": 0.05006} {
 		if got := recorded(dir, name); !(math.Abs(got/want-1) < 0.01) {
 			t.Errorf("%s is %g, want %g to 1%%", name, got, want)
@@ -90,7 +91,8 @@ for i, y in ipairs(model:forward { 2, 0, 3 }) do lis.record("y" .. i, y) end`)
 			echo := (own - z) / (own + z) * cmplx.Exp(-2*cmplx.Sqrt(omegaMu/layer.resistivity)*layer.thickness)
 			z = own * (1 - echo) / (1 + echo)
 		}
-		for output, want := range map[int]float64{i + 1: math.Log10(cmplx.Abs(z * z / omegaMu)), i + 4: cmplx.Phase(z) * 180 / math.Pi} {
+		resistivity, phase := math.Log10(cmplx.Abs(z*z/omegaMu)), cmplx.Phase(z)*180/math.Pi
+		for output, want := range map[int]float64{i + 1: resistivity, i + 4: phase} {
 			if got := recorded(dir, fmt.Sprint("y", output)); !(math.Abs(got-want) < 1e-10) {
 				t.Errorf("output %d is %v, want %v", output, got, want)
 			}
@@ -103,7 +105,8 @@ func runSounding(t *testing.T, settings ...string) (dir string) {
 	testenv.Python(t, "grpc", "numpy")
 	dir = runExample(t, "magnetotelluric", append(settings, "layers=30", "iterations=1", "warmup=10", "draws=10")...)
 	s := summary(dir)
-	if n := float64(s.Posteriors[0].Observations); !s.Modes[0].Converged || !(2*float64(s.Modes[0].Misfit) < n+3*math.Sqrt(2*n)) {
+	n := float64(s.Posteriors[0].Observations)
+	if !s.Modes[0].Converged || !(2*float64(s.Modes[0].Misfit) < n+3*math.Sqrt(2*n)) {
 		t.Errorf("the mode has misfit %g for %g observations", s.Modes[0].Misfit, n)
 	}
 	if len(s.Runs) != 2 || s.Runs[0].Exact || !s.Runs[1].Exact || !(recorded(dir, "largest shift in sds") > 0) {

@@ -19,9 +19,11 @@ import (
 func paste(t *testing.T, dir, first string, printed testenv.Outcome, env ...string) string {
 	t.Helper()
 	_, commands, _ := strings.Cut(printed.Stdout, "\n  ")
-	shell := exec.Command(testenv.Tool(t, "bash"), "-e", "-c", first+"\n"+strings.ReplaceAll(strings.TrimSpace(commands), "&&", ";")+" --out out")
+	inTurn := strings.ReplaceAll(strings.TrimSpace(commands), "&&", ";")
+	shell := exec.Command(testenv.Tool(t, "bash"), "-e", "-c", first+"\n"+inTurn+" --out out")
 	shell.Dir = dir
-	shell.Env = append(append(os.Environ(), env...), "PATH="+filepath.Dir(testenv.Program(t, "lisrun"))+":"+os.Getenv("PATH"))
+	path := "PATH=" + filepath.Dir(testenv.Program(t, "lisrun")) + ":" + os.Getenv("PATH")
+	shell.Env = append(append(os.Environ(), env...), path)
 	output, err := shell.CombinedOutput()
 	if err != nil {
 		t.Fatalf("%v from\n%s\n%s", err, commands, output)
@@ -35,14 +37,16 @@ func wantBoreholePosterior(t *testing.T, dir, script string) {
 	const layers, thickness = 20, 5.0
 	depths := column("depth", dir, "data.csv")
 	prior := gaussian{mat.NewVecDense(layers, slices.Repeat([]float64{0.5}, layers)), mat.NewDense(layers, layers, nil)}
-	prior.covariance.Apply(func(i, j int, _ float64) float64 { return 0.01 * math.Exp(-thickness*math.Abs(float64(i-j))/30) }, prior.covariance)
+	kernel := func(i, j int, _ float64) float64 { return 0.01 * math.Exp(-thickness*math.Abs(float64(i-j))/30) }
+	prior.covariance.Apply(kernel, prior.covariance)
 	paths := mat.NewDense(len(depths), layers, nil)
 	paths.Apply(func(i, j int, _ float64) float64 {
 		return min(depths[i], thickness*float64(j+1)) - min(depths[i], thickness*float64(j))
 	}, paths)
 	want := prior.given(paths, column("time", dir, "data.csv"), 0.4)
 	wantPosterior(t, dir, want)
-	wantText(t, read(dir, script), fmt.Sprintf("%.4f ± %.4f", mat.Sum(want.mean)/layers, math.Sqrt(mat.Sum(want.covariance))/layers))
+	mean, sd := mat.Sum(want.mean)/layers, math.Sqrt(mat.Sum(want.covariance))/layers
+	wantText(t, read(dir, script), fmt.Sprintf("%.4f ± %.4f", mean, sd))
 }
 
 func TestANewGoModelRunsToItsKnownPosterior(t *testing.T) {
@@ -70,7 +74,9 @@ func TestANewPythonModelRunsToItsKnownPosterior(t *testing.T) {
 func TestNewModelRefusesWhatCannotWork(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	for _, name := range []string{"", ".", "../up", "two words", `quote"`, "3d", "modèle", "a\nb", "v2", "vendor", "Aux", strings.Repeat("n", 300)} {
+	long := strings.Repeat("n", 300)
+	bad := []string{"", ".", "../up", "two words", `quote"`, "3d", "modèle", "a\nb", "v2", "vendor", "Aux", long}
+	for _, name := range bad {
 		wantFailure(t, testenv.Lisrun(t, dir, "new-model", name), 2, fmt.Sprintf("%q cannot name", name))
 	}
 	wantFailure(t, testenv.Lisrun(t, dir, "new-model", "m", "--lang", "pyton"), 2, `did you mean "python"`)

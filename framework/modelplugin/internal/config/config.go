@@ -74,7 +74,8 @@ func conform(value any, t reflect.Type, path string) (any, error) {
 
 func decodesItself(t reflect.Type) bool {
 	pointer := reflect.PointerTo(t)
-	return pointer.Implements(reflect.TypeFor[json.Unmarshaler]()) || pointer.Implements(reflect.TypeFor[encoding.TextUnmarshaler]())
+	fromJSON, fromText := reflect.TypeFor[json.Unmarshaler](), reflect.TypeFor[encoding.TextUnmarshaler]()
+	return pointer.Implements(fromJSON) || pointer.Implements(fromText)
 }
 
 func conformInteger(value any, t reflect.Type, path string) (any, error) {

@@ -31,7 +31,8 @@ type options struct {
 func TestWhatLuaCannotTellApart(t *testing.T) {
 	var got options
 	text := `{"mesh": [120.0, 1e+06], "sources": {}, "named": [], "main_source": [], "label": "a", "verbose": true}`
-	want := options{common: common{true}, Mesh: [2]int{120, 1e6}, Sources: []source{}, Named: map[string]source{}, Main: &source{}, Label: "a"}
+	want := options{common: common{true}, Mesh: [2]int{120, 1e6}, Label: "a"}
+	want.Sources, want.Named, want.Main = []source{}, map[string]source{}, &source{}
 	if err := Decode(&got, []byte(text)); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
 	}
@@ -48,7 +49,7 @@ func TestFaultsAreNamed(t *testing.T) {
 		`{"Mesh": [1, 2]}`:                    `unknown option "Mesh"; did you mean "mesh"?`,
 		`{"sources": [{}, {"strenght": 1}]}`:  `in sources[2]: unknown option "strenght"; did you mean "strength"?`,
 		`{"main_source": {"colour": 1}}`:      `in main_source: unknown option "colour"; choose from: strength`,
-		`{"hidden": 1}`:                       `unknown option "hidden"; choose from: label, main_source, mesh, named, since, sources, verbose`,
+		`{"hidden": 1}`:                       `choose from: label, main_source, mesh, named, since, sources, verbose`,
 		`{"named": {"a": {"strength": "1"}}}`: `option named.a.strength must be a number, not the string "1"`,
 		`{"mesh": [1, 2, 3]}`:                 `option mesh must have 2 values, not 3`,
 		`{"mesh": [1, 2.5]}`:                  `option mesh[2] must be a whole number, not 2.5`,

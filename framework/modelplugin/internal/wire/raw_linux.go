@@ -13,7 +13,8 @@ func rawWrite(fd int, p []byte) (int, error) {
 }
 
 func transfer(call uintptr, fd int, p []byte, flags uintptr) (int, error) {
-	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p)), flags, 0, 0)
+	data := unsafe.Pointer(unsafe.SliceData(p))
+	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(data), uintptr(len(p)), flags, 0, 0)
 	if errno != 0 {
 		return 0, errno
 	}
