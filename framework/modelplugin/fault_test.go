@@ -167,7 +167,8 @@ func TestAFailedStartNamesItsCause(t *testing.T) {
 		{filepath.Join(t.TempDir(), "absent"), ``, "no such file"},
 		{script(t, "echo libfoo is missing >&2; exit 127"), ``, "libfoo is missing"},
 		{script(t, "echo hello"), ``, "without the handshake"},
-		{script(t, "echo '1|2|unix|/nowhere|grpc'; sleep 60"), ``, "version 2 of the plugin protocol, but this"},
+		{script(t, "echo '1|2|unix|/nowhere|grpc'; sleep 60"), ``, "version 2 of the plugin protocol, " +
+			"but this lisrun speaks version 1"},
 		{script(t, "echo '1|1|tcp|127.0.0.1:0|grpc'; sleep 60"), ``, "must use a Unix socket"},
 	} {
 		_, err := modelplugin.Open(c.path, json.RawMessage(c.config), modelplugin.Options{})

@@ -44,12 +44,13 @@ func TestWhatLuaCannotTellApart(t *testing.T) {
 }
 
 func TestFaultsAreNamed(t *testing.T) {
+	const known = "label, main_source, mesh, named, since, sources, verbose"
 	for text, want := range map[string]string{
 		`{"mseh": [1, 2]}`:                    `unknown option "mseh"; did you mean "mesh"?`,
 		`{"Mesh": [1, 2]}`:                    `unknown option "Mesh"; did you mean "mesh"?`,
 		`{"sources": [{}, {"strenght": 1}]}`:  `in sources[2]: unknown option "strenght"; did you mean "strength"?`,
 		`{"main_source": {"colour": 1}}`:      `in main_source: unknown option "colour"; choose from: strength`,
-		`{"hidden": 1}`:                       `choose from: label, main_source, mesh, named, since, sources, verbose`,
+		`{"hidden": 1}`:                       `unknown option "hidden"; choose from: ` + known,
 		`{"named": {"a": {"strength": "1"}}}`: `option named.a.strength must be a number, not the string "1"`,
 		`{"mesh": [1, 2, 3]}`:                 `option mesh must have 2 values, not 3`,
 		`{"mesh": [1, 2.5]}`:                  `option mesh[2] must be a whole number, not 2.5`,
