@@ -27,15 +27,24 @@ function lis.param(name, default) end
 function lis.record(name, value) end
 
 ---@class (exact) lis.ReadOptions
----@field missing? boolean Read missing values as NaN.
+---@field missing? boolean|string|number|(string|number)[] Read missing values as NaN; further marks of them.
+---@field format? "text"|"gslib" Where the content does not tell.
 ---@field decimal? ","|"." The decimal mark.
 ---@field delimiter? string One character; " " is any run of white space.
+---@field widths? integer|integer[] Of fixed columns.
 ---@field header? boolean Whether the first row names the columns.
----@field skip? integer Lines to pass over at the top.
+---@field skip? integer|integer[] How many lines to pass over at the top, or which lines.
 ---@field comment? string What starts a comment line, or "none".
 ---@field encoding? string A code page, such as "windows-1251".
 ---@field text? string|integer|(string|integer)[] Columns to keep as text.
----@field array? string The array to take from an .npz file.
+---@field dates? boolean|string|integer|(string|integer)[] Columns of dates or times to turn into numbers.
+---@field date_order? "dmy"|"mdy"|"ymd" The order of day, month and year.
+---@field time_unit? "days"|"hours"|"minutes"|"seconds" Days by default.
+---@field origin? string The date that becomes 0, or "first"; the start of 1970 by default.
+---@field array? string|string[] The arrays to take from an .npz, MAT or NetCDF file.
+---@field slice? integer|integer[] The matrix to take from an array of more dimensions.
+---@field sheet? string|integer A workbook's sheet, or a LAS file's set of data.
+---@field range? string The cells to read, such as "B3:D20".
 
 ---Reads a file's columns, by name and by number.
 ---@param path string
