@@ -3,6 +3,7 @@ package vm
 import (
 	"errors"
 	"fmt"
+	"math"
 	"strings"
 	"unicode/utf8"
 
@@ -59,7 +60,7 @@ func compileTree(tree []ast.Stmt, name string) *lua.FunctionProto {
 	top := disguise(tree)
 	proto, err := lua.Compile(tree, name)
 	if failure, ok := errors.AsType[*lua.CompileError](err); ok {
-		panic(refusal{failure.Line, failure.Message})
+		panic(refusal{max(1, failure.Line), strings.Replace(failure.Message, "too long to jump.", tooLong, 1)})
 	}
 	top.restore(proto)
 	return proto
@@ -88,10 +89,31 @@ func characterAt(source string, at ast.Position) rune {
 	return character
 }
 
-const tooLong = "a function or loop is too long; move part of it, such as a large table, into a function of its own"
+const tooLong = "a block is too long; move part of it, such as a large table, into a function of its own"
 
-// checkJumps refuses a jump that is too long for its instruction, which the compiler lets wrap around.
-func checkJumps(proto *lua.FunctionProto) {
+// numberBatches fills in the word after a batch of a list whose number does not fit in its instruction.
+func numberBatches(code []uint32) {
+	var latest [1 << 8]int // by the list's register
+	for pc := 0; pc < len(code); pc++ {
+		if opcode(code[pc]) != lua.OP_SETLIST {
+			continue
+		}
+		batch := &latest[operandA(code[pc])]
+		if operandC(code[pc]) != 0 {
+			*batch = operandC(code[pc])
+		} else {
+			*batch++
+			pc++
+			code[pc] = uint32(*batch)
+		}
+	}
+}
+
+// checkLimits refuses counts and jumps that the compiler lets wrap around.
+func checkLimits(proto *lua.FunctionProto) {
+	if len(proto.DbgUpvalues) > math.MaxUint8 {
+		panic(refusal{proto.LineDefined, "a function uses over 255 locals of those around it"})
+	}
 	for pc, code := range proto.Code {
 		target := pc + 1 + operandBx(code) - maxJump
 		backwards := opcode(code) == lua.OP_FORLOOP

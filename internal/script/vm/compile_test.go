@@ -87,26 +87,32 @@ func TestLargeScripts(t *testing.T) {
 }
 
 // BenchmarkGrowth has a list that is long enough to need this.
-func TestKeysThatSpareConstants(t *testing.T) {
-	proto, err := translate("return {"+strings.Repeat("true, ", 26000)+"5}", "main", true)
-	if err != nil || len(proto.Constants) > 2000 {
+func TestListsThatSpareConstants(t *testing.T) {
+	list := "{" + strings.Repeat("x, ", 26001) + "{ 1, 2 }, ...}"
+	source := "x = 1 local t, u = " + list + ", (function() return { k = {" + strings.Repeat("x, ", 26000) + "} } end)()"
+	proto, err := translate(source+" print(#t, t[25551], #t[26002], t[26004], #u.k)", "main", true)
+	if err != nil || len(proto.Constants) > 100 {
 		t.Fatalf("there are too many constants, or %v", err)
 	}
-	L := New(Options{})
+	var out strings.Builder
+	L := New(Options{Stdout: &out})
 	defer L.Close()
-	list := result(L, L.NewFunctionFromProto(proto)).(*lua.LTable)
-	if list.Len() != 26001 || list.RawGetInt(1000) != lua.LTrue || list.RawGetInt(26001) != lua.LNumber(5) {
-		t.Errorf("the list has %d entries, or the wrong ones", list.Len())
+	err = Call(L, L.NewFunctionFromProto(proto), 0, lua.LNumber(7), lua.LNumber(8))
+	if got := words(out.String()); err != nil || got != "26004 1 2 8 26000" {
+		t.Errorf("it gave %q, %v", got, err)
 	}
 }
 
 func TestCodeBeyondTheLimitsIsRefused(t *testing.T) {
 	long := strings.Repeat(" x(x, x, x, x, x, x, x, x)", maxJump/10+1)
+	a, b := numbered(130, ",", "a@"), numbered(130, ",", "b@")
 	for _, c := range [][2]string{
 		{"local x for i = 1, 2 do" + long + " end", tooLong},
 		{"local x repeat" + long + " until x", tooLong},
 		{strings.Repeat("if x then end ", 44000), tooLong},
 		{"x = " + strings.Repeat("#", maxNesting) + "x", "nested too deeply"},
+		{"local x if x then" + long + " end", tooLong},
+		{"local " + a + " = ... return function(" + b + ") return function() return {" + a + "," + b + "} end end", "255"},
 		{"x = 2e + 1", "malformed number near '2e'"},
 	} {
 		if _, err := run(t, Options{}, c[0]); err == nil || !strings.Contains(err.Error(), c[1]) {

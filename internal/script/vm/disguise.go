@@ -199,7 +199,8 @@ func (u *unit) restore(proto *lua.FunctionProto) {
 	for i := range proto.DbgCalls {
 		proto.DbgCalls[i].Name = u.calls[i]
 	}
-	checkJumps(proto)
+	numberBatches(proto.Code)
+	checkLimits(proto)
 	for i, inner := range proto.FunctionPrototypes {
 		u.inner[i].restore(inner)
 	}

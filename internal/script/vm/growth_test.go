@@ -44,6 +44,7 @@ func BenchmarkGrowth(b *testing.B) {
 		size   int
 		script func(n int) string
 	}{
+		// Past 25,550 entries a list has keys, which double its constants; past 262,143 it has none again.
 		{"numbers", 1e5, func(n int) string { return "return {" + numbered(n, ",", "@.25") + "}" }},
 		{"list", 1e6, func(n int) string { return "return {" + strings.Repeat("0.5,", n) + "}" }},
 		{"records", 5e4, func(n int) string { return "return {" + numbered(n, ",", "k@ = { -@, 's@' }") + "}" }},

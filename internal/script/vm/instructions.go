@@ -3,9 +3,10 @@ package vm
 import lua "github.com/yuin/gopher-lua"
 
 // plain holds gopher-lua's own instructions, which the repaired ones fall back on.
-var plain = instructions
+var plain [len(instructions)]instruction
 
 func init() {
+	plain = instructions
 	instructions[lua.OP_GETTABLE] = getTable
 	instructions[lua.OP_SETTABLE] = setTable
 	instructions[lua.OP_SETLIST] = setList

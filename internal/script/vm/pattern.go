@@ -95,14 +95,14 @@ func parsePattern(source string) (p pattern) {
 	for source != "" {
 		var s step
 		if s, source = p.parseStep(source); len(p.steps) > maxSteps {
-			s, source = fault("it is too long")
+			s, source = fault("it is too long"), ""
 		}
 		p.steps = append(p.steps, s)
 	}
 	return p
 }
 
-func fault(reason string) (_ step, rest string) { return step{kind: malformed, text: reason}, "" }
+func fault(reason string) step { return step{kind: malformed, text: reason} }
 
 func (p *pattern) parseStep(source string) (_ step, rest string) {
 	switch {
@@ -110,7 +110,7 @@ func (p *pattern) parseStep(source string) (_ step, rest string) {
 		return step{kind: endOfText}, ""
 	case source[0] == '(':
 		if len(p.captures) == maxCaptures {
-			return fault("it has too many captures")
+			return fault("it has too many captures"), ""
 		}
 		p.captures = append(p.captures, capture{isPosition: strings.HasPrefix(source, "()")})
 		return step{kind: openCapture, capture: len(p.captures) - 1}, source[1:]
@@ -121,15 +121,15 @@ func (p *pattern) parseStep(source string) (_ step, rest string) {
 				return step{kind: closeCapture, capture: i}, source[1:]
 			}
 		}
-		return fault("a ')' closes no capture")
+		return fault("a ')' closes no capture"), ""
 	case strings.HasPrefix(source, "%b"):
 		if len(source) < 4 {
-			return fault("'%b' needs two characters")
+			return fault("'%b' needs two characters"), ""
 		}
 		return step{kind: balanced, text: source[2:4]}, source[4:]
 	case strings.HasPrefix(source, "%f"):
 		if !strings.HasPrefix(source, "%f[") {
-			return fault("'[' is missing after '%f'")
+			return fault("'[' is missing after '%f'"), ""
 		}
 		s, rest := parseSet(source[2:])
 		if s.kind != malformed {
@@ -139,7 +139,7 @@ func (p *pattern) parseStep(source string) (_ step, rest string) {
 	case len(source) > 1 && source[0] == '%' && isDigit(source[1]):
 		i := int(source[1]) - '1'
 		if i < 0 || i >= len(p.captures) || !p.captures[i].closed {
-			return fault("'" + source[:2] + "' is an invalid capture index")
+			return fault("'" + source[:2] + "' is an invalid capture index"), ""
 		}
 		p.refersBack = true
 		return step{kind: backReference, capture: i}, source[2:]
@@ -176,7 +176,7 @@ func parseClass(source string) (_ step, rest string) {
 		return parseSet(source)
 	case '%':
 		if len(source) == 1 {
-			return fault("it ends with '%'")
+			return fault("it ends with '%'"), ""
 		}
 		return step{set: escapes[source[1]]}, source[2:]
 	}
@@ -193,7 +193,7 @@ func parseSet(source string) (s step, rest string) {
 		end++
 	}
 	if end >= len(source) {
-		return fault("a ']' is missing")
+		return fault("a ']' is missing"), ""
 	}
 	for i := 0; i < end; i++ {
 		switch {

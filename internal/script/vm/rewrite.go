@@ -153,7 +153,8 @@ func (w *walker) repairExpression(e ast.Expr) ast.Expr {
 }
 
 // repairTable gives list entries explicit keys where the compiler, which stores them in batches, would lose some: when
-// a key or a call follows a full batch, or past 511 batches.
+// a key or a call follows a full batch, or past 511 batches. The keys are constants too, and where they would be too
+// many, numberBatches mends the second fault instead.
 func (w *walker) repairTable(e *ast.TableExpr) ast.Expr {
 	var tail ast.Expr
 	entries, sound := 0, true
@@ -172,6 +173,9 @@ func (w *walker) repairTable(e *ast.TableExpr) ast.Expr {
 	}
 	if sound && entries <= 511*lua.FieldsPerFlush {
 		return e
+	} else if sound && (w.spareConstants || entries > maxBx) {
+		// As an operand of anything else, its last batch number would be taken for a move, and dropped.
+		return placed(&ast.LogicalOpExpr{Operator: "and", Lhs: placed(&ast.TrueExpr{}, e), Rhs: e}, e)
 	}
 	if tail != nil {
 		e.Fields = e.Fields[:len(e.Fields)-1]
@@ -180,7 +184,7 @@ func (w *walker) repairTable(e *ast.TableExpr) ast.Expr {
 	for _, field := range e.Fields {
 		if field.Key == nil {
 			entries++
-			field.Key = w.key(e, entries)
+			field.Key = number(e, entries)
 			truncate(field.Value)
 		}
 	}
@@ -198,18 +202,6 @@ func (w *walker) repairTable(e *ast.TableExpr) ast.Expr {
 		Stmts:   []ast.Stmt{loop, placed(&ast.ReturnStmt{Exprs: []ast.Expr{name(e, "t")}}, e)},
 	}, e)
 	return placed(&ast.FuncCallExpr{Func: extend, Args: []ast.Expr{e, tail}, AdjustRet: true}, e)
-}
-
-// key is an entry's index. Where constants are short it is a sum of two common ones, which #"" keeps from folding.
-func (w *walker) key(at ast.PositionHolder, i int) ast.Expr {
-	if !w.spareConstants {
-		return number(at, i)
-	}
-	var sum ast.Expr = placed(&ast.UnaryLenOpExpr{Expr: placed(&ast.StringExpr{}, at)}, at)
-	for _, term := range []int{i - i%1000, i % 1000} {
-		sum = placed(&ast.ArithmeticOpExpr{Operator: "+", Lhs: sum, Rhs: number(at, term)}, at)
-	}
-	return sum
 }
 
 // spreads tells whether an expression at the end of a list can give several values.
