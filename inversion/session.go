@@ -32,7 +32,7 @@ type Session struct {
 	Recorder Recorder // optional
 	// Dispatcher, if set, runs the batches of a solve within a budget, in place of the model's own evaluators.
 	Dispatcher Dispatcher
-	// Budget, if positive, raises the budget of every solve that has one to at least this many calls.
+	// Budget, if positive, takes the place of the budget of every solve.
 	Budget int
 	// Draws, if positive, extends every run to at least this many draws in each chain.
 	Draws int

@@ -10,6 +10,9 @@ import (
 
 // SolveOptions are the choices of [Posterior.Solve]. All may be left out.
 type SolveOptions struct {
+	// Budget, if not zero, is a hard limit on the calls of the model. If it is too small for the exact posterior, the
+	// answer comes from a surrogate, which needs no derivatives.
+	Budget     int
 	Quantities []Quantity
 	Start      []float64 // a point to search from, in the user's variables, beside those that Solve chooses
 	Evidence   bool
@@ -46,7 +49,7 @@ func (p *Posterior) Solve(ctx context.Context, o SolveOptions) (*Answer, error) 
 	if err := errors.Join(p.checkQuantities(o.Quantities), p.checkStart(o.Start)); err != nil {
 		return nil, err
 	}
-	return p.solveExactly(ctx, o)
+	return p.solveAffordably(ctx, o)
 }
 
 // conclude completes an answer from its estimate, modes and facts, and records it. The results behind it, its estimate

@@ -18,6 +18,7 @@ import (
 	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/internal/runfolder/record"
 	"github.com/lisrun/lisrun/internal/script"
+	"github.com/lisrun/lisrun/inversion"
 )
 
 // inputFlags decide a run's results.
@@ -134,7 +135,7 @@ func resumeCommand() *cobra.Command {
 	var work workFlags
 	var cluster dispatchFlags
 	var moved inputFlags
-	var draws int
+	var draws, budget int
 	command := &cobra.Command{
 		Use:   "resume DIR",
 		Short: "Carry on a run from its checkpoints, or extend it",
@@ -142,7 +143,8 @@ func resumeCommand() *cobra.Command {
 those of an unbroken run. It refuses if the script or its data has changed. A plugin that has changed, or a server
 that has moved, is run again at stored points, and refused unless it agrees to rounding.`,
 		Example: `  lisrun resume runs/exact
-  lisrun resume runs/exact --draws 20000`,
+  lisrun resume runs/exact --draws 20000
+  lisrun resume runs/simulator --budget 1000`,
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs),
 		RunE: func(command *cobra.Command, args []string) error {
@@ -151,6 +153,8 @@ that has moved, is run again at stored points, and refused unless it agrees to r
 				return err
 			} else if draws < 0 || draws > 1e9 {
 				return usageError{errors.New("--draws must be from 1 to 1000000000")}
+			} else if command.Flags().Changed("budget") && budget < inversion.LeastBudget {
+				return usageError{fmt.Errorf("--budget must be at least %d", inversion.LeastBudget)}
 			}
 			addresses, err := moved.parameters()
 			if err != nil {
@@ -169,6 +173,11 @@ that has moved, is run again at stored points, and refused unless it agrees to r
 					return errors.Join(err, folder.Close())
 				}
 			}
+			if budget > 0 {
+				if err := folder.SetBudget(budget); err != nil {
+					return errors.Join(err, folder.Close())
+				}
+			}
 			if draws > 0 {
 				if err := folder.Extend(draws); err != nil {
 					return errors.Join(err, folder.Close())
@@ -181,6 +190,7 @@ that has moved, is run again at stored points, and refused unless it agrees to r
 	cluster.register(command)
 	command.Flags().StringArrayVar(&moved.set, "set", nil, "follow a server that has moved, as `NAME=ADDRESS`")
 	command.Flags().IntVar(&draws, "draws", 0, "extend every chain to `N` draws in all")
+	command.Flags().IntVar(&budget, "budget", 0, "give every solve `N` calls of the model in all, those made included")
 	return command
 }
 

@@ -32,6 +32,12 @@ func (c *Cost) Add(other Cost) {
 	c.Fault = cmp.Or(c.Fault, other.Fault)
 }
 
+// Count adds one evaluation, with its outcome.
+func (c *Cost) Count(err error) {
+	c.Evaluations++
+	c.countFailure(err)
+}
+
 // countFailure records err if it is the failure of a point.
 func (c *Cost) countFailure(err error) {
 	var failure *framework.Failure

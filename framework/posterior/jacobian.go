@@ -8,6 +8,9 @@ import (
 
 // Tangent sets dst[k] = J(x)·v[k], for the Jacobian J of [Worker.Forward]. Each counts as a product.
 func (w *Worker) Tangent(dst [][]float64, x []float64, v [][]float64) error {
+	if err := w.ask(Cost{Products: len(v)}); err != nil {
+		return err
+	}
 	w.cost.Products += len(v)
 	return w.tangent(dst, x, v)
 }

@@ -24,6 +24,7 @@ type Worker struct {
 	cost      Cost
 	streak    int
 	under     *Worker // that of the posterior beneath a layer
+	permit    func(calls int) error
 
 	transform      framework.TransformedPrior // nil for a plain Gaussian
 	values, slopes []float64
@@ -31,7 +32,7 @@ type Worker struct {
 }
 
 func newWorker(ctx context.Context, p *Posterior, evaluator framework.Evaluator) *Worker {
-	w := &Worker{ctx: ctx, posterior: p, evaluator: evaluator}
+	w := &Worker{ctx: ctx, posterior: p, evaluator: evaluator, permit: permitOf(ctx)}
 	if transform, ok := p.prior.(framework.TransformedPrior); ok {
 		w.transform, w.values, w.slopes = transform, make([]float64, p.prior.Dim()), make([]float64, p.prior.Dim())
 	}
@@ -101,11 +102,17 @@ func (w *Worker) chainRule(vectors ...[]float64) {
 
 // Forward sets dst to the model's outputs at x.
 func (w *Worker) Forward(dst, x []float64) error {
+	if err := w.ask(oneEvaluation); err != nil {
+		return err
+	}
 	return w.evaluated(w.evaluator.Forward(dst, w.userPoint(x)))
 }
 
 // Misfit is η(x).
 func (w *Worker) Misfit(x []float64) (float64, error) {
+	if err := w.ask(oneEvaluation); err != nil {
+		return 0, err
+	}
 	misfit, err := w.evaluator.Misfit(w.userPoint(x))
 	return misfit, w.evaluated(err)
 }
@@ -114,6 +121,9 @@ func (w *Worker) Misfit(x []float64) (float64, error) {
 func (w *Worker) Gradient(dst, x []float64) (float64, error) {
 	if !w.posterior.can.Gradient {
 		return w.differenceGradient(dst, x, nil)
+	}
+	if err := w.ask(oneEvaluation); err != nil {
+		return 0, err
 	}
 	misfit, err := w.evaluator.Gradient(dst, w.userPoint(x))
 	w.chainRule(dst)
@@ -127,6 +137,9 @@ func (w *Worker) Gradient(dst, x []float64) (float64, error) {
 func (w *Worker) GaussNewton(dst [][]float64, x []float64, v [][]float64) error {
 	if !w.posterior.HasGaussNewton() {
 		return errors.New("the model has no Gauss-Newton product, and no forward map to make one from")
+	}
+	if err := w.ask(Cost{Products: len(v)}); err != nil {
+		return err
 	}
 	w.cost.Products += len(v)
 	if !w.posterior.can.GaussNewton {
@@ -164,11 +177,17 @@ type countedTarget struct {
 }
 
 func (t countedTarget) Misfit(theta []float64) (float64, error) {
+	if err := t.worker.ask(oneEvaluation); err != nil {
+		return 0, err
+	}
 	misfit, err := t.Target.Misfit(theta)
 	return misfit, t.worker.evaluated(err)
 }
 
 func (t countedTarget) Gradient(dst, theta []float64) (float64, error) {
+	if err := t.worker.ask(oneEvaluation); err != nil {
+		return 0, err
+	}
 	misfit, err := t.Target.Gradient(dst, theta)
 	return misfit, t.worker.evaluated(err)
 }

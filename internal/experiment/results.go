@@ -44,6 +44,9 @@ func (s *Session) Record(result inversion.Result) error {
 		err = s.writeEstimate(r)
 	case *inversion.Answer:
 		s.Summary.Solves = append(s.Summary.Solves, r.Facts)
+		if r.Facts.Budget != nil { // its draws are no result of their own
+			s.runs = append(s.runs, &recordedRun{Run: r.Run, quantities: r.Quantities})
+		}
 		err = s.writeModes(r)
 	}
 	return errors.Join(err, s.gallery.Show(result))

@@ -75,6 +75,7 @@ func NewSession(folder *runfolder.Run, settings Settings, gallery Gallery) *Sess
 		Progress: settings.Display,
 		Recorder: s,
 		Draws:    folder.Draws,
+		Budget:   folder.Budget,
 		Part:     settings.Part,
 		Parts:    settings.Parts,
 	}

@@ -33,9 +33,10 @@ type Manifest struct {
 	Parameters map[string]string `json:"parameters"`
 	Typed      bool              `json:"typed_parameters,omitempty"` // by [EncodeValue], and not as --set gave them
 	Seed       uint64            `json:"seed"`
-	Draws      int               `json:"draws,omitempty"` // to which the chains were extended
-	Stages     string            `json:"stages"`          // the folder of checkpoints, from the run folder
-	Inputs     map[string]string `json:"inputs"`          // SHA-256 by path from the script's folder; the script too
+	Draws      int               `json:"draws,omitempty"`  // to which the chains were extended
+	Budget     int               `json:"budget,omitempty"` // in place of that of every solve
+	Stages     string            `json:"stages"`           // the folder of checkpoints, from the run folder
+	Inputs     map[string]string `json:"inputs"`           // SHA-256 by path from the script's folder; the script too
 	Versions
 
 	Programs []Program `json:"programs,omitempty"` // in the order in which the script makes them
@@ -215,6 +216,12 @@ func (r *Run) WorkPath() string { return r.find(r.WorkDir) }
 // Extend records that every sampling stage is to have at least this many draws in each chain.
 func (r *Run) Extend(draws int) error {
 	r.Draws = max(r.Draws, draws)
+	return r.save()
+}
+
+// SetBudget records that every solve is to have this budget.
+func (r *Run) SetBudget(calls int) error {
+	r.Budget = calls
 	return r.save()
 }
 

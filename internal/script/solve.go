@@ -8,15 +8,18 @@ import (
 	"github.com/lisrun/lisrun/inversion"
 )
 
+var solveOptions = []string{"budget", "quantities", "start", "evidence"}
+
 func solveMembers() map[string]member {
 	type answer = *inversion.Answer
 	members := map[string]member{
-		"Posterior:solve": {args: 1, stage: true, run: method(solve), options: []string{"quantities", "start", "evidence"}},
+		"Posterior:solve": {args: 1, stage: true, run: method(solve), options: solveOptions},
 
 		"Answer.exact":              field(func(_ *call, a answer) lua.LValue { return lua.LBool(a.Exact) }),
 		"Answer.trusted":            field(func(_ *call, a answer) lua.LValue { return lua.LBool(a.Trusted) }),
 		"Answer.method":             textField(func(a answer) string { return a.Method }),
 		"Answer.calls":              number(func(a answer) int { return a.Calls }),
+		"Answer.error":              field(statedError),
 		"Answer.modes":              constant(weightedModes),
 		"Answer.log_evidence":       field(func(_ *call, a answer) lua.LValue { return evidence(a, a.LogEvidence) }),
 		"Answer.log_evidence_error": field(func(_ *call, a answer) lua.LValue { return evidence(a, a.LogEvidenceError) }),
@@ -37,6 +40,7 @@ func solveMembers() map[string]member {
 func solve(c *call, p *inversion.Posterior) lua.LValue {
 	o := c.options()
 	a, err := p.Solve(c.ctx, inversion.SolveOptions{
+		Budget:     o.get("budget").optionalCount(1),
 		Quantities: quantities(o.get("quantities"), p),
 		Start:      start(o.get("start"), p),
 		Evidence:   optional(o.get("evidence"), value.flag),
@@ -63,6 +67,19 @@ func evidence(a *inversion.Answer, value float64) lua.LValue {
 		return lua.LNil
 	}
 	return lua.LNumber(value)
+}
+
+func statedError(c *call, a *inversion.Answer) lua.LValue {
+	b := a.Facts.Budget
+	if b == nil {
+		return lua.LNil
+	}
+	return c.result(map[string]lua.LValue{
+		"mean":       lua.LNumber(b.Error),
+		"largest":    lua.LNumber(b.LargestError),
+		"sd":         lua.LNumber(b.SDError),
+		"largest_sd": lua.LNumber(b.LargestSDError),
+	})
 }
 
 func weightedModes(c *call, a *inversion.Answer) lua.LValue {

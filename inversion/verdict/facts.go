@@ -131,6 +131,8 @@ type Quantity struct {
 // Target says in words what the chains sample.
 func (r Run) Target() string {
 	switch {
+	case r.Sampler == Surrogate:
+		return "the posterior of a surrogate"
 	case r.Laplace:
 		return "Laplace approximation"
 	case r.Exact && r.Correction != "":

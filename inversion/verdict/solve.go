@@ -16,6 +16,7 @@ type Solve struct {
 	Calls    int            `json:"calls"`
 	Modes    []WeightedMode `json:"modes"`
 	Evidence *Evidence      `json:"evidence,omitempty"`
+	Budget   *Budget        `json:"budget,omitempty"` // of an answer from a surrogate
 	Response
 }
 
@@ -59,7 +60,9 @@ func (s Solve) Findings() []Finding {
 	if e := s.Evidence; e != nil && !(e.Error <= largestEvidenceError) {
 		f.warn("The log evidence, %.1f ± %.1f, cannot be trusted: the posterior is too far from any proposal.", e.Log, e.Error)
 	}
-	if s.Cost.Faults() > 0 {
+	if s.Budget != nil {
+		s.Budget.judge(&f, s.Cost)
+	} else if s.Cost.Faults() > 0 {
 		f.note("The model failed at %d points while the prior was explored.", s.Cost.Faults())
 		f.advise("They were counted as impossible. One of the messages:\n%s", strings.TrimSpace(s.Cost.Fault))
 	}

@@ -1,0 +1,97 @@
+package verdict
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/lisrun/lisrun/framework/posterior"
+)
+
+// Surrogate stands for the sampler of draws that come from one.
+const Surrogate = "surrogate"
+
+// Budget describes a solve by a surrogate. Its errors are its own estimates, in posterior sds.
+type Budget struct {
+	Budget     int  `json:"budget"`
+	Runs       int  `json:"runs"`                      // that the surrogate was given
+	MostRuns   int  `json:"most_runs"`                 // that it can use
+	ExactCalls int  `json:"exact_calls"`               // a budget that should be enough for the exact posterior
+	Abandoned  int  `json:"abandoned_calls,omitempty"` // of an exact solve that the budget cut short
+	Gaussian   bool `json:"gaussian"`
+
+	Error          Number `json:"error"` // of the means, as a root mean square over the unknowns
+	LargestError   Number `json:"largest_error"`
+	SDError        Number `json:"sd_error"` // relative
+	LargestSDError Number `json:"largest_sd_error"`
+	Reducible      Number `json:"reducible"`   // the share of the squared error that more runs would take away
+	Unexplained    Number `json:"unexplained"` // the largest share of what the data sees that counts as further noise
+	Unsettled      bool   `json:"unsettled"`   // the newest runs were not where the answer expects them
+	Walled         bool   `json:"walled"`      // the runs that failed lie together
+}
+
+// The limits of trust. A stated error is good to a factor of two, and a trusted mean is to be within 0.3 sd.
+const (
+	largestStatedError   = 0.15
+	largestStatedSDError = 0.15
+	mostUnexplained      = 0.4
+	// Past this share of failed runs, too little is left to show whether they fail at random.
+	mostFailed = 1.0 / 3
+)
+
+// judge takes the cost of the surrogate's runs.
+func (b Budget) judge(f *findings, cost posterior.Cost) {
+	errors := fmt.Sprintf("the means are off by about %.2g sd (%.2g at worst) and the sds by %.2g%%",
+		b.Error, b.LargestError, 100*b.SDError)
+	switch {
+	case b.Unsettled:
+		f.warn("The approximation has not settled: it was still on its way to the posterior after %d runs.", b.Runs)
+		f.advise("Do not use these estimates: they may be off by far more than their stated error. %s", b.more(true))
+	case !(b.Unexplained <= mostUnexplained):
+		f.warn("The approximation is poor: it cannot explain %.0f%% of the variation of something that the data sees, "+
+			"and counts that as noise.", 100*b.Unexplained)
+		f.advise("Do not use these estimates: they may be off by far more than their stated error. %s", b.more(true))
+	case !(b.LargestError <= largestStatedError && b.LargestSDError <= largestStatedSDError):
+		f.warn("The approximation is rough: going by runs that it was not fitted to, %s (%.2g%% at worst).",
+			errors, 100*b.LargestSDError)
+		f.advise("%s", b.more(b.Reducible > 0.5))
+	default:
+		f.good("The answer is approximate: going by runs that it was not fitted to, %s.", errors)
+		f.advise("%s", b.more(b.Reducible > 0.5))
+	}
+	if b.Gaussian {
+		f.note("The approximation is a Gaussian around one mode. Others were not looked for.")
+	}
+	b.judgeFailures(f, cost)
+}
+
+// more says whether more runs would help.
+func (b Budget) more(reducible bool) string {
+	const raise = "`" + ResumeCommand + " --budget %d`"
+	if reducible && b.Runs < b.MostRuns && b.Abandoned == 0 {
+		return fmt.Sprintf("More runs would help: "+raise+" keeps those made so far.", min(2*b.Runs, b.MostRuns))
+	}
+	return fmt.Sprintf("A few more runs would not help; "+raise+" should reach the exact posterior.", b.ExactCalls)
+}
+
+func (b Budget) judgeFailures(f *findings, cost posterior.Cost) {
+	failed := cost.Rejected + cost.Faults()
+	message := ""
+	if cost.Faults() > 0 {
+		message = " One of the messages:\n" + strings.TrimSpace(cost.Fault)
+	}
+	switch {
+	case failed == 0:
+	case b.Walled && cost.Faults() > 0:
+		f.warn("THE MODEL FAILED in %d of %d runs, which lie together and were counted as impossible.", failed, b.Runs)
+		f.advise("If the model should have a value there, the posterior is missing that region.%s", message)
+	case b.Walled:
+		f.note("The model had no value in %d of %d runs, which lie together: the posterior is taken to be zero there.",
+			failed, b.Runs)
+	case float64(failed) > mostFailed*float64(b.Runs):
+		f.warn("THE MODEL FAILED in %d of %d runs, which were left out.", failed, b.Runs)
+		f.advise("If that depends on the unknowns, the answer ignores it.%s", message)
+	default:
+		f.note("The model failed in %d of %d runs, which were left out.", failed, b.Runs)
+		f.advise("They seem to be scattered at random, and then do no harm.%s", message)
+	}
+}
