@@ -421,6 +421,7 @@ function Posterior:misfit(x) end
 function Posterior:gauss_newton(x, v) end
 
 ---@class (exact) lis.SolveOptions
+---@field budget? integer A hard limit on the calls of the model; at least 30.
 ---@field quantities? table<string, lis.Quantity>
 ---@field start? lis.Numbers|table<string, number> A point to search from, beside those that solve chooses.
 ---@field evidence? boolean
@@ -600,6 +601,7 @@ function Estimate:covariance(v) end
 ---@field trusted boolean There is no warning about it.
 ---@field method string What was done, and what it cost.
 ---@field calls integer Evaluations and products of the model, in all.
+---@field error? { mean: number, largest: number, sd: number, largest_sd: number } Of an approximate answer, in sds.
 ---@field modes lis.WeightedMode[] By falling weight.
 ---@field log_evidence? number With `evidence = true`.
 ---@field log_evidence_error? number
