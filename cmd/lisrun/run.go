@@ -70,7 +70,8 @@ type workFlags struct {
 }
 
 func (f *workFlags) register(command *cobra.Command) {
-	command.Flags().IntVar(&f.jobs, "jobs", runtime.GOMAXPROCS(0), "model evaluations at once; the results do not depend on it")
+	const aboutJobs = "model evaluations at once; the results do not depend on it"
+	command.Flags().IntVar(&f.jobs, "jobs", runtime.GOMAXPROCS(0), aboutJobs)
 	command.Flags().DurationVar(&f.checkpoint, "checkpoint-every", 30*time.Second, "time between checkpoints")
 }
 
@@ -195,17 +196,17 @@ that has moved, is run again at stored points, and refused unless it agrees to r
 }
 
 // execute runs a folder's script, shows the summary, draws the report, and releases the folder.
-func execute(command *cobra.Command, folder *runfolder.Run, settings experiment.Settings, d *campaign.Dispatcher) error {
+func execute(cmd *cobra.Command, folder *runfolder.Run, settings experiment.Settings, d *campaign.Dispatcher) error {
 	run := script.Run
 	if d != nil {
 		run = d.Run
 	}
-	summary, err := run(command.Context(), folder, settings, command.OutOrStdout())
+	summary, err := run(cmd.Context(), folder, settings, cmd.OutOrStdout())
 	if summary != nil {
 		if summary.Status != record.Interrupted {
 			err = errors.Join(err, report.WriteRun(folder.Dir))
 		}
-		err = errors.Join(err, summary.Write(command.OutOrStdout(), folder.Dir))
+		err = errors.Join(err, summary.Write(cmd.OutOrStdout(), folder.Dir))
 	}
 	return errors.Join(err, folder.Close())
 }

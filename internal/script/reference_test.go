@@ -50,16 +50,19 @@ func TestAnnotationsMatchTheModule(t *testing.T) {
 	}
 	classes := map[string][]string{}
 	var annotated []string
-	for _, match := range regexp.MustCompile(`(?m)^---@class (\(exact\) )?lis\.(\w+)(?:: lis\.(\w+))?\n((?:---@.*\n)*)`).FindAllStringSubmatch(text, -1) {
+	classBlock := regexp.MustCompile(`(?m)^---@class (\(exact\) )?lis\.(\w+)(?:: lis\.(\w+))?\n((?:---@.*\n)*)`)
+	plainTables := []string{"State", "Outputs", "Result", "Approximation", "WeightedMode"}
+	for _, match := range classBlock.FindAllStringSubmatch(text, -1) {
 		isOptions, class, parent, body := match[1] != "", match[2], match[3], match[4]
 		classes[class] = append(submatches(`@field (\w+)`, body), classes[parent]...)
-		if !isOptions && !slices.Contains([]string{"State", "Outputs", "Result", "Approximation", "WeightedMode"}, class) { // those are plain tables
+		if !isOptions && !slices.Contains(plainTables, class) {
 			for _, name := range classes[class] {
 				annotated = append(annotated, class+"."+name)
 			}
 		}
 	}
-	for _, match := range regexp.MustCompile(`(?m)((?:^---.*\n)*)^function ([\w.:]+)\((.*)\) end`).FindAllStringSubmatch(text, -1) {
+	functionBlock := regexp.MustCompile(`(?m)((?:^---.*\n)*)^function ([\w.:]+)\((.*)\) end`)
+	for _, match := range functionBlock.FindAllStringSubmatch(text, -1) {
 		comment, name, parameters := match[1], match[2], submatches(`(\w+)`, match[3])
 		annotated = append(annotated, name)
 		sameNames(t, "parameters of "+name, submatches(`@param (\w+)`, comment), parameters)
@@ -73,7 +76,8 @@ func TestAnnotationsMatchTheModule(t *testing.T) {
 	for class, options := range nestedOptions {
 		sameNames(t, class, classes[class], options)
 	}
-	sameNames(t, "samplers", submatches(`"([\w-]+)"`, submatches(`@alias lis.SamplerName (.*)`, text)[0]), append(inversion.SamplerNames(), "default"))
+	samplers := submatches(`"([\w-]+)"`, submatches(`@alias lis.SamplerName (.*)`, text)[0])
+	sameNames(t, "samplers", samplers, append(inversion.SamplerNames(), "default"))
 	for _, name := range submatches(`lis\.([A-Z]\w*)`, text) {
 		if _, ok := classes[name]; !ok && !strings.Contains(text, "@alias lis."+name+" ") {
 			t.Errorf("the type lis.%s is not defined", name)
@@ -83,12 +87,15 @@ func TestAnnotationsMatchTheModule(t *testing.T) {
 
 func TestReferenceMatchesTheModule(t *testing.T) {
 	page := func(name string) string { // without its examples
-		return regexp.MustCompile("(?s)```.*?```").ReplaceAllString(string(must(os.ReadFile(filepath.Join(testenv.Root(), "docs", name)))), "")
+		whole := string(must(os.ReadFile(filepath.Join(testenv.Root(), "docs", name))))
+		return regexp.MustCompile("(?s)```.*?```").ReplaceAllString(whole, "")
 	}
 	text := page("lua.md")
-	classes := map[string]string{"lis": "lis",
-		"mesh": "Mesh", "v": "Vector", "model": "Model", "prior": "Prior", "post": "Posterior", "mode": "Mode",
-		"sub": "Subspace", "run": "Run", "est": "Estimate", "ans": "Answer", "target": "Target", "tuning": "Tuning", "rng": "Random"}
+	classes := map[string]string{
+		"lis": "lis", "mesh": "Mesh", "v": "Vector", "model": "Model", "prior": "Prior", "post": "Posterior",
+		"mode": "Mode", "sub": "Subspace", "run": "Run", "est": "Estimate", "ans": "Answer",
+		"target": "Target", "tuning": "Tuning", "rng": "Random",
+	}
 	var described []string
 	for _, match := range regexp.MustCompile("`(\\w+)([.:][\\w.]+)").FindAllStringSubmatch(text, -1) {
 		if class := classes[match[1]]; class != "" {
