@@ -6,12 +6,15 @@ import (
 	"math"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/memory"
 	"github.com/lisrun/lisrun/internal/formats"
+	"github.com/lisrun/lisrun/internal/words"
 	"github.com/lisrun/lisrun/inversion"
+	"github.com/lisrun/lisrun/inversion/verdict"
 )
 
 const (
@@ -28,7 +31,57 @@ func (g drawGroups) addSeries(name string, stride int, series [][]float64) {
 }
 
 func seriesVariable(name string, series [][]float64) formats.Variable {
-	return formats.Variable{Name: name, Dims: []string{"chain", "draw"}, Shape: []int{len(series), len(series[0])}, Floats: series}
+	shape := []int{len(series), len(series[0])}
+	return formats.Variable{Name: name, Dims: []string{"chain", "draw"}, Shape: shape, Floats: series}
+}
+
+// blockVariable has a vector along the given dimension at each draw.
+func blockVariable(name, dimension string, chains, draws, length int) formats.Variable {
+	return formats.Variable{Name: name, Dims: []string{"chain", "draw", dimension}, Shape: []int{chains, draws, length}}
+}
+
+// rename gives each variable its name in draws.zarr. The user's are the series; ours give way to them.
+func (g drawGroups) rename() drawNames {
+	var series []*formats.Variable
+	var given []string
+	for _, stride := range slices.Sorted(maps.Keys(g)) {
+		for i, v := range g[stride] {
+			if len(v.Shape) == 2 {
+				series, given = append(series, &g[stride][i]), append(given, v.Name)
+			}
+		}
+	}
+	names := nameDraws(given)
+	for i, v := range series {
+		v.Name, v.LongName = names[i].zarr, names[i].given
+	}
+	for _, variables := range g {
+		for i, v := range variables {
+			if len(v.Shape) == 3 {
+				variables[i].Name, v.Dims[2] = names.ours(v.Name, v.Name == "theta"), names.ours(v.Dims[2], false)
+			}
+		}
+	}
+	return names
+}
+
+// noteRenaming tells of the names that differ from what the user would look for.
+func (s *Session) noteRenaming(r *recordedRun, names drawNames) {
+	changes := names.changes()
+	if theta := names.ours("theta", true); theta != "theta" && r.Summary.Rank > 0 {
+		changes = append(changes, "the coordinates in the subspace are "+theta)
+	}
+	if x := names.ours("x", false); x != "x" && !r.hasNamedFields() {
+		changes = append(changes, "whole draws of the unknowns are "+x)
+	}
+	if changes != nil {
+		text := "In the files of draws, " + words.OneLine(strings.Join(changes, "; ")) + "."
+		s.Find(verdict.Finding{Level: verdict.Note, About: r.Summary.Name, Text: text})
+	}
+}
+
+func (r *recordedRun) hasNamedFields() bool {
+	return r.Posterior.Description.Dim <= inversion.FewUnknowns && r.Posterior.Description.Names != nil
 }
 
 // writeDraws writes the draws as Zarr in ArviZ's InferenceData layout, and as CSV.
@@ -40,7 +93,7 @@ func (s *Session) writeDraws(r *recordedRun) error {
 	}
 	groups := drawGroups{1: nil}
 	if rank := r.Summary.Rank; rank > 0 {
-		theta := formats.Variable{Name: "theta", Dims: []string{"chain", "draw", "lis"}, Shape: []int{len(r.Chains()), draws, rank}}
+		theta := blockVariable("theta", "lis", len(r.Chains()), draws, rank)
 		theta.Floats = make([][]float64, 0, len(r.Chains())*draws)
 		for _, c := range r.Chains() {
 			for draw := range draws {
@@ -57,6 +110,8 @@ func (s *Session) writeDraws(r *recordedRun) error {
 			groups.addSeries(q.Name, q.Stride, q.Draws)
 		}
 	}
+	names := groups.rename()
+	s.noteRenaming(r, names)
 	attributes := map[string]any{"inference_library": "lisrun", "inference_library_version": s.Summary.Version,
 		"lisrun_format": drawsFormat, "sampler": r.Summary.Sampler, "target": r.Summary.Target()}
 	zarr := []formats.Group{{Name: "sample_stats", Attributes: attributes, Variables: r.statistics()}}
@@ -83,7 +138,7 @@ func (s *Session) writeDraws(r *recordedRun) error {
 			return err
 		}
 	}
-	return s.writeCSV(r.Summary.Name, "draws.csv", r.drawColumns(groups))
+	return s.writeCSV(r.Summary.Name, "draws.csv", r.drawColumns(groups, names))
 }
 
 // addFields adds whole draws of the unknown: always if the unknowns are few, and then by name if they have
@@ -105,9 +160,10 @@ func (r *recordedRun) addFields(groups drawGroups) error {
 	for k, x := range fields {
 		draws.Get(x, k/draws.Count, k%draws.Count, 0)
 	}
-	if n > inversion.FewUnknowns || p.Description.Names == nil {
-		groups[draws.Stride] = append(groups[draws.Stride], formats.Variable{Name: "x", Dims: []string{"chain", "draw", "unknown"},
-			Shape: []int{len(r.Chains()), draws.Count, n}, Floats: fields})
+	if !r.hasNamedFields() {
+		x := blockVariable("x", "unknown", len(r.Chains()), draws.Count, n)
+		x.Floats = fields
+		groups[draws.Stride] = append(groups[draws.Stride], x)
 		return nil
 	}
 	for i := range n {
@@ -122,7 +178,8 @@ func (r *recordedRun) addFields(groups drawGroups) error {
 
 func (r *recordedRun) statistics() []formats.Variable {
 	draws := r.Chains().Draws()
-	diverging := formats.Variable{Name: "diverging", Dims: []string{"chain", "draw"}, Shape: []int{len(r.Chains()), draws}, Bools: make([]bool, len(r.Chains())*draws)}
+	diverging := formats.Variable{Name: "diverging", Dims: []string{"chain", "draw"}, Shape: []int{len(r.Chains()), draws}}
+	diverging.Bools = make([]bool, len(r.Chains())*draws)
 	for i, c := range r.Chains() {
 		for _, draw := range c.Divergent {
 			diverging.Bools[i*draws+draw] = true
@@ -145,7 +202,7 @@ func (r *recordedRun) statistics() []formats.Variable {
 
 // drawColumns has a row for each draw, or for every few of a long run, and a column for each single number. Those
 // that were computed at only some draws are NaN at the others.
-func (r *recordedRun) drawColumns(groups drawGroups) []formats.Column {
+func (r *recordedRun) drawColumns(groups drawGroups, names drawNames) []formats.Column {
 	stride := (len(r.Chains())*r.Chains().Draws() + csvRows - 1) / csvRows
 	var columns []formats.Column
 	add := func(name string, value func(c, draw int) float64) {
@@ -175,16 +232,17 @@ func (r *recordedRun) drawColumns(groups drawGroups) []formats.Column {
 				})
 			}
 			if len(v.Shape) == 2 {
-				thinned(v.Name, func(c, index int) float64 { return v.Floats[c][index] })
-			} else if v.Name == "x" && v.Shape[2] <= inversion.FewUnknowns {
+				thinned(names.inCSV(v.Name), func(c, index int) float64 { return v.Floats[c][index] })
+			} else if v.Name == names.ours("x", false) && v.Shape[2] <= inversion.FewUnknowns {
 				for i := range v.Shape[2] {
 					thinned(r.Posterior.UnknownName(i), func(c, index int) float64 { return v.Floats[c*v.Shape[1]+index][i] })
 				}
 			}
 		}
 	}
+	theta := names.ours("theta", true)
 	for k := range r.Summary.Rank {
-		add(fmt.Sprintf("theta_%d", k+1), func(c, draw int) float64 { return r.Chains()[c].Coordinates(draw)[k] })
+		add(fmt.Sprintf("%s_%d", theta, k+1), func(c, draw int) float64 { return r.Chains()[c].Coordinates(draw)[k] })
 	}
 	return columns
 }

@@ -1,6 +1,7 @@
 package formats
 
 import (
+	"cmp"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -30,13 +31,14 @@ type Group struct {
 // Variable is an array in C order, held in one of its four last fields. One whose only dimension has its own name is
 // that dimension's coordinate.
 type Variable struct {
-	Name    string
-	Dims    []string
-	Shape   []int
-	Floats  [][]float64 // end to end
-	Ints    []int64
-	Bools   []bool
-	Strings []string
+	Name     string
+	LongName string // optional: what Name stands for
+	Dims     []string
+	Shape    []int
+	Floats   [][]float64 // end to end
+	Ints     []int64
+	Bools    []bool
+	Strings  []string
 }
 
 // WriteZarr writes a Zarr v2 store with consolidated metadata, replacing any store at dir. A dimension without a
@@ -216,8 +218,8 @@ func (s *store) writeArray(key string, v Variable, folders map[string]string) er
 		dims[axis] = folders[dim]
 	}
 	attributes := map[string]any{"_ARRAY_DIMENSIONS": dims}
-	if path.Base(key) != v.Name {
-		attributes["long_name"] = v.Name
+	if long := cmp.Or(v.LongName, v.Name); path.Base(key) != long {
+		attributes["long_name"] = long
 	}
 	err := errors.Join(s.describe(key+"/.zattrs", attributes), s.describe(key+"/.zarray", map[string]any{
 		"zarr_format": 2, "shape": append([]int{}, v.Shape...), "chunks": append([]int{}, chunks...), "dtype": dtype,
@@ -246,20 +248,28 @@ func (s *store) writeArray(key string, v Variable, folders map[string]string) er
 type folderNames map[string]bool
 
 func (taken folderNames) claim(name string) string {
-	runes := []rune(name)
-	runes = runes[:min(len(runes), 50)]
+	const roomForSuffix = 10 // so that a ZarrName with a suffix stays as it is
+	base := folderName(name, maxZarrName+roomForSuffix)
+	safe := base
+	for n := 2; taken[strings.ToLower(safe)]; n++ {
+		safe = base + "_" + strconv.Itoa(n)
+	}
+	taken[strings.ToLower(safe)] = true
+	return safe
+}
+
+const maxZarrName = 50
+
+// ZarrName makes a name safe for a folder. [WriteZarr] keeps such names, if they differ in more than case.
+func ZarrName(name string) string { return folderName(name, maxZarrName) }
+
+func folderName(name string, length int) string {
+	runes := []rune(cmp.Or(name, "unnamed"))
+	runes = runes[:min(len(runes), length)]
 	for i, r := range runes {
 		if !unicode.IsLetter(r) && !unicode.IsDigit(r) {
 			runes[i] = '_'
 		}
 	}
-	if len(runes) == 0 {
-		runes = []rune("unnamed")
-	}
-	safe := string(runes)
-	for n := 2; taken[strings.ToLower(safe)]; n++ {
-		safe = string(runes) + "_" + strconv.Itoa(n)
-	}
-	taken[strings.ToLower(safe)] = true
-	return safe
+	return string(runes)
 }
