@@ -66,3 +66,11 @@ func TestIntervalsCoverMonteCarloErrors(t *testing.T) {
 		t.Errorf("without an error, from %v to %v", lower, upper)
 	}
 }
+
+func TestAMeanInTheTableHasTheDigitsOfItsSD(t *testing.T) {
+	o := recorded(0, 1, nil)
+	o.summary.Estimates = []verdict.Estimate{{Unknowns: []verdict.Quantity{{Name: "north", Mean: 6123456.789, SD: 5}}}}
+	if _, rows := newTable(nil, []outcome{o}).brief(ofQuantity, ofQuantity); !slices.Contains(rows[0], "6123456.79") {
+		t.Errorf("got %v", rows)
+	}
+}

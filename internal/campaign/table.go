@@ -40,9 +40,9 @@ type style struct {
 // column holds a float64, a string, a bool, a list or a table for each case, or nil where the case has no value.
 type column struct {
 	style
-	name   string
-	values []any
-	mcse   *column // of a quantity's mean
+	name     string
+	values   []any
+	sd, mcse *column // of a quantity's mean
 }
 
 // table has a row for each outcome.
@@ -157,7 +157,7 @@ func (t *table) addResults(row int, s *record.Summary) {
 			shown := i < max(len(e.Quantities), 3)
 			meanStyle := style{kind: ofQuantity, brief: shown, axis: "posterior mean of " + q.Name, digits: 4}
 			mean := add(q.Name+"_mean", q.Mean, meanStyle)
-			add(q.Name+"_sd", q.SD, style{kind: ofQuantity, brief: shown, axis: "posterior sd of " + q.Name, digits: 3})
+			mean.sd = add(q.Name+"_sd", q.SD, style{kind: ofQuantity, brief: shown, axis: "posterior sd of " + q.Name, digits: 3})
 			mean.mcse = add(q.Name+"_mcse", q.MCSE, style{kind: ofQuantity, brief: shown, digits: 2})
 		}
 		total += e.Seconds
@@ -225,13 +225,19 @@ func (c *column) text(row int) string {
 
 // shown is a cell for reading.
 func (c *column) shown(row int) string {
-	switch v, isNumber := c.values[row].(float64); {
+	v, isNumber := c.values[row].(float64)
+	digits := c.digits
+	if c.sd != nil {
+		sd, _ := c.sd.values[row].(float64)
+		digits = max(digits, words.Digits(v, sd))
+	}
+	switch {
 	case c.values[row] == nil:
 		return "-"
-	case isNumber && c.digits > 0 && math.Abs(v) >= math.Pow10(c.digits-1) && math.Abs(v) < 1e9:
+	case isNumber && digits > 0 && math.Abs(v) >= math.Pow10(digits-1) && math.Abs(v) < 1e9:
 		return strconv.FormatFloat(v, 'f', 0, 64)
-	case isNumber && c.digits > 0:
-		return strconv.FormatFloat(v, 'g', c.digits, 64)
+	case isNumber && digits > 0:
+		return strconv.FormatFloat(v, 'g', digits, 64)
 	}
 	text := words.OneLine(c.text(row))
 	if _, isList := c.values[row].([]any); isList {

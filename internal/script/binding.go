@@ -144,7 +144,11 @@ func (c *call) object(class string, value any) lua.LValue {
 			key := L.Get(2).String()
 			if _, ok := h.api[class+"."+key]; ok {
 				L.SetTop(1)
-				return h.invoke(L, class+"."+key)
+				results := h.invoke(L, class+"."+key)
+				if _, isEstimate := h.api[class+".mcse"]; isEstimate && key == "mean" {
+					h.noteMean(L.Get(-results), L.Get(1))
+				}
+				return results
 			}
 			if methods[key] == nil {
 				if _, ok := h.api[class+":"+key]; !ok {

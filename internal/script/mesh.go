@@ -46,7 +46,7 @@ func newMesh(c *call) lua.LValue {
 	var m *mesh.Mesh
 	switch source.lua.Type() {
 	case lua.LTString:
-		m = c.readMesh(c.inputFile(source))
+		m = c.readMesh(c.dataFile(source))
 	case lua.LTTable:
 		if c.arg(2) != lua.LNil {
 			c.fail("put the options in the table that has points and cells")

@@ -151,7 +151,7 @@ func gaussianPrior(o options) *experiment.Prior {
 func (v value) sparseMatrix() (n int, entries []sparse.Entry) {
 	switch {
 	case v.lua.Type() == lua.LTString:
-		n, read, err := formats.ReadMatrixMarket(v.call.inputFile(v))
+		n, read, err := formats.ReadMatrixMarket(v.call.dataFile(v))
 		v.call.check(err)
 		v.call.requireRoom(n)
 		for _, entry := range read {

@@ -7,9 +7,13 @@ import (
 	lua "github.com/yuin/gopher-lua"
 
 	"github.com/lisrun/lisrun/internal/script/vm"
+	"github.com/lisrun/lisrun/internal/words"
 )
 
-const entriesShown = 12
+const (
+	entriesShown = 12
+	digitsShown  = 6 // at least; a mean has as many as its sd needs
+)
 
 // shownFields are those that print gives of each class.
 var shownFields = map[string][]string{
@@ -19,11 +23,23 @@ var shownFields = map[string][]string{
 	"Run": {"sampler", "exact", "chains", "draws", "ess_min", "rhat_max"},
 }
 
-// show writes a value briefly, for a reader.
-func show(L *lua.LState, v lua.LValue) string {
+// noteMean lets a vector of means find its sds when it is printed by itself.
+func (h *host) noteMean(mean, owner lua.LValue) {
+	if table, ok := mean.(*lua.LTable); ok {
+		h.meta.owners[table] = owner
+	}
+}
+
+// show writes a value briefly, for a reader. If it is a mean, sd is its sd, and otherwise nil.
+func show(L *lua.LState, v, sd lua.LValue) string {
 	switch v := v.(type) {
 	case lua.LNumber:
-		return vm.NumberText(float64(v), 6)
+		spread, _ := sd.(lua.LNumber)
+		return vm.NumberText(float64(v), max(digitsShown, words.Digits(float64(v), float64(spread))))
+	case *lua.LTable:
+		if sds, ok := sd.(*lua.LTable); ok {
+			return showEntries(L, v, sds)
+		}
 	case lua.LString:
 		return fmt.Sprintf("%q", string(v))
 	}
@@ -31,12 +47,22 @@ func show(L *lua.LState, v lua.LValue) string {
 }
 
 // showTable is __tostring of the tables that the module makes. It lists entries by name if they have names.
-func showTable(L *lua.LState) int {
-	table := L.CheckTable(1)
+func (h *host) showTable(L *lua.LState) int {
+	table, sds := L.CheckTable(1), L.NewTable()
+	if owner := h.meta.owners[table]; owner != nil {
+		if found, ok := L.GetField(owner, "sd").(*lua.LTable); ok {
+			sds = found
+		}
+	}
+	L.Push(lua.LString(showEntries(L, table, sds)))
+	return 1
+}
+
+func showEntries(L *lua.LState, table, sds *lua.LTable) string {
 	var parts []string
 	names, count := namesOf(table), table.Len()
 	for i := range min(count, entriesShown) {
-		if parts = append(parts, show(L, table.RawGetInt(i+1))); i < len(names) {
+		if parts = append(parts, show(L, table.RawGetInt(i+1), sds.RawGetInt(i+1))); i < len(names) {
 			parts[i] = names[i] + " = " + parts[i]
 		}
 	}
@@ -44,10 +70,13 @@ func showTable(L *lua.LState) int {
 		parts = append(parts, fmt.Sprintf("… %d in all", count))
 	}
 	for key, v := vm.Next(L, table, lua.LNil); count == 0 && key != lua.LNil; key, v = vm.Next(L, table, key) {
-		parts = append(parts, key.String()+" = "+show(L, v))
+		sd := lua.LNil
+		if key == lua.LString("mean") {
+			sd = table.RawGetString("sd")
+		}
+		parts = append(parts, key.String()+" = "+show(L, v, sd))
 	}
-	L.Push(lua.LString("{" + strings.Join(parts, ", ") + "}"))
-	return 1
+	return "{" + strings.Join(parts, ", ") + "}"
 }
 
 func showObject(class string) lua.LGFunction {
@@ -55,7 +84,11 @@ func showObject(class string) lua.LGFunction {
 		text := "lis." + class
 		var parts []string
 		for _, name := range shownFields[class] {
-			parts = append(parts, name+" = "+show(L, L.GetField(L.Get(1), name)))
+			sd := lua.LNil
+			if name == "mean" {
+				sd = L.GetField(L.Get(1), "sd")
+			}
+			parts = append(parts, name+" = "+show(L, L.GetField(L.Get(1), name), sd))
 		}
 		if parts != nil {
 			text += " {" + strings.Join(parts, ", ") + "}"

@@ -17,17 +17,20 @@ const namesField = "__names"
 type metatables struct {
 	vector, plain, result *lua.LTable
 	named                 map[*string]*lua.LTable // by the first of the names
+
+	owners map[*lua.LTable]lua.LValue // of vectors of means: the result that also has their sds
 }
 
 func (h *host) newMetatables(L *lua.LState) metatables {
 	printable := func(name string, events map[string]lua.LGFunction) *lua.LTable {
-		meta := L.SetFuncs(L.NewTable(), map[string]lua.LGFunction{"__tostring": showTable, "__concat": join})
+		meta := L.SetFuncs(L.NewTable(), map[string]lua.LGFunction{"__tostring": h.showTable, "__concat": join})
 		h.noteLibrary(name, L.SetFuncs(meta, events))
 		return meta
 	}
 	return metatables{
 		vector: printable("vector.", h.vectorEvents(L)), plain: printable("plain.", nil),
-		result: printable("result.", map[string]lua.LGFunction{"__index": missingField}), named: map[*string]*lua.LTable{},
+		result: printable("result.", map[string]lua.LGFunction{"__index": missingField}),
+		named:  map[*string]*lua.LTable{}, owners: map[*lua.LTable]lua.LValue{},
 	}
 }
 
@@ -125,6 +128,9 @@ func (h *host) table(entries map[string]lua.LValue) *lua.LTable {
 func (h *host) result(entries map[string]lua.LValue) *lua.LTable {
 	table := h.table(entries)
 	table.Metatable = h.meta.result
+	if entries["sd"] != nil {
+		h.noteMean(entries["mean"], table)
+	}
 	return table
 }
 

@@ -1,8 +1,9 @@
-// Package words puts counts, times and users' text into messages.
+// Package words puts counts, times, estimates and users' text into messages.
 package words
 
 import (
 	"fmt"
+	"math"
 	"regexp"
 	"strings"
 	"unicode"
@@ -28,6 +29,16 @@ func Duration(seconds float64) string {
 	default:
 		return fmt.Sprintf("%d h %02d min", whole/3600, whole/60%60)
 	}
+}
+
+// Digits is how many significant digits a mean needs to reach the third of its sd. It is 0 if the sd does not tell.
+func Digits(mean, sd float64) int {
+	const all = 17 // that a float64 has
+	extra := math.Floor(math.Log10(math.Abs(mean))) - math.Floor(math.Log10(sd))
+	if math.IsNaN(extra) || math.IsInf(extra, 0) {
+		return 0
+	}
+	return int(min(all, max(1, 3+extra)))
 }
 
 // OneLine keeps a user's text from moving the cursor or breaking a table.

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -160,9 +161,5 @@ func digits(n verdict.Number, count int) string {
 
 // beside rounds a mean at the third digit of its sd.
 func beside(mean, sd verdict.Number) string {
-	extra := math.Floor(math.Log10(math.Abs(float64(mean)))) - math.Floor(math.Log10(float64(sd)))
-	if math.IsNaN(extra) || math.IsInf(extra, 0) {
-		return digits(mean, 6)
-	}
-	return digits(mean, int(min(15, max(1, 3+extra))))
+	return digits(mean, cmp.Or(words.Digits(float64(mean), float64(sd)), 6))
 }

@@ -28,13 +28,14 @@ func (s *Summary) Write(w io.Writer, dir string) error {
 		line("  %s\trank %d after %d iterations%s", sub.Name, sub.Rank, sub.Iterations, took(sub.Stage))
 	}
 	for _, r := range s.Runs {
-		line("  %s\t%s, %s: %d chains of %d draws, %d evaluations%s", r.Name, words.OneLine(r.Sampler), r.Target(), r.Chains, r.Draws, r.Cost.Evaluations, took(r.Stage))
-		line("  \tR-hat %.3f, bulk ESS %.0f, tail ESS %.0f, acceptance %.2f", float64(r.RHat), float64(r.ESS), float64(r.TailESS), float64(r.Acceptance))
+		size := fmt.Sprintf("%d chains of %d draws, %d evaluations", r.Chains, r.Draws, r.Cost.Evaluations)
+		line("  %s\t%s, %s: %s%s", r.Name, words.OneLine(r.Sampler), r.Target(), size, took(r.Stage))
+		line("  \tR-hat %.3f, bulk ESS %.0f, tail ESS %.0f, acceptance %.2f", r.RHat, r.ESS, r.TailESS, r.Acceptance)
 	}
 	for _, e := range s.Estimates {
-		line("  %s\t%s: Monte Carlo error at most %.2g sd%s", e.Name, e.Estimator, float64(e.LargestError), saved(e.VarianceSaved))
+		line("  %s\t%s: Monte Carlo error at most %.2g sd%s", e.Name, e.Estimator, e.LargestError, saved(e.VarianceSaved))
 		for _, q := range slices.Concat(e.Unknowns, e.Hyper, e.Predictions, e.Quantities) {
-			line("  \t%s = %.6g, sd %.3g, Monte Carlo error %.2g%s", words.OneLine(q.Name), float64(q.Mean), float64(q.SD), float64(q.MCSE), saved(q.VarianceSaved))
+			line("  \t%s%s", quantityText(q), saved(q.VarianceSaved))
 		}
 	}
 	if len(s.Findings) > 0 {
@@ -52,6 +53,11 @@ func (s *Summary) Write(w io.Writer, dir string) error {
 		return err
 	}
 	return table.Flush()
+}
+
+func quantityText(q verdict.Quantity) string {
+	digits := max(6, words.Digits(float64(q.Mean), float64(q.SD)))
+	return fmt.Sprintf("%s = %.*g, sd %.3g, Monte Carlo error %.2g", words.OneLine(q.Name), digits, q.Mean, q.SD, q.MCSE)
 }
 
 func took(s verdict.Stage) string {
