@@ -12,6 +12,7 @@ import (
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/internal/toy"
+	"github.com/lisrun/lisrun/samplers/dili"
 	"github.com/lisrun/lisrun/samplers/hmc"
 	"github.com/lisrun/lisrun/samplers/nuts"
 )
@@ -59,34 +60,39 @@ var badTunings = map[string]framework.Tuning{
 
 func statistics(s *framework.State) []float64 {
 	w := s.Position
-	return []float64{w[0], w[1], w[2], w[0] * w[0], w[1] * w[1], w[2] * w[2], w[0] * w[1], w[0] * w[2], s.Misfit}
+	return []float64{1, w[0], w[1], w[2], w[0] * w[0], w[1] * w[1], w[2] * w[2], w[0] * w[1], w[0] * w[2], s.Misfit}
 }
 
-// drift moves each exact draw a few steps. It gives the largest mean change of a statistic, in standard errors, and
-// the share of the draws that moved.
+// drift moves each exact draw a few steps. It gives the largest departure from reversibility, in standard errors, and
+// the share of the draws that moved. Under reversible steps f(x)·g(x′) − g(x)·f(x′) has mean zero for any f and g; with
+// f = 1, that says that the target is kept.
 func drift(t *testing.T, sampler framework.Sampler, tuning framework.Tuning, draws [][]float64) (worst, moved float64) {
-	const steps = 3
+	steps := min(sampler.Describe().Draws/500, 8) // more for the kernels whose steps are cheap and short
 	kernel, rng := sampler.NewKernel(bent{}), chain.NewSeed(1).For(t.Name()).Stream(0)
-	changes := linalg.NewBlock(len(statistics(&framework.State{Position: draws[0]})), len(draws))
-	for i, draw := range draws {
+	var before, after [][]float64
+	for _, draw := range draws {
 		state := toy.Must(chain.StateAt(bent{}, slices.Clone(draw), sampler.Describe().Gradient))
-		before := statistics(&state)
+		before = append(before, statistics(&state))
 		for range steps {
 			toy.Must(kernel.Step(&state, &tuning, rng))
 		}
 		if misfit := toy.Must(bent{}.Misfit(state.Position)); misfit != state.Misfit {
 			t.Fatalf("the state has the misfit %v, but its position has %v", state.Misfit, misfit)
 		}
-		for k, after := range statistics(&state) {
-			changes[k][i] = after - before[k]
-		}
+		after = append(after, statistics(&state))
 		if !slices.Equal(state.Position, draw) {
 			moved++
 		}
 	}
-	for _, change := range changes {
-		mean, sd := stat.MeanStdDev(change, nil)
-		worst = max(worst, math.Abs(mean)/stat.StdErr(sd, float64(len(change))))
+	asymmetry := make([]float64, len(draws))
+	for f := range 4 { // 1, and the coordinates
+		for g := f + 1; g < len(before[0]); g++ {
+			for i := range draws {
+				asymmetry[i] = before[i][f]*after[i][g] - before[i][g]*after[i][f]
+			}
+			mean, sd := stat.MeanStdDev(asymmetry, nil)
+			worst = max(worst, math.Abs(mean)/stat.StdErr(sd, float64(len(draws))))
+		}
 	}
 	return worst, moved / float64(len(draws))
 }
@@ -102,6 +108,52 @@ func TestEveryKernelKeepsItsTargetUnderABadTuning(t *testing.T) {
 			})
 		}
 	}
+}
+
+// A wrong force costs no accuracy, since the energy decides acceptance, so only efficiency shows it.
+func TestShortStepsAlongTheGradientAreHardlyEverRejected(t *testing.T) {
+	rng := chain.NewSeed(2).Stream(0)
+	draws, tuning := exactDraws(101, rng), badTunings["too wide"]
+	tuning.StepSize = 0.01
+	for _, sampler := range markov {
+		if !sampler.Describe().Gradient {
+			continue
+		}
+		var rejections []float64
+		for _, draw := range draws {
+			state := toy.Must(chain.StateAt(bent{}, slices.Clone(draw), true))
+			rejections = append(rejections, 1-toy.Must(sampler.NewKernel(bent{}).Step(&state, &tuning, rng)).Acceptance)
+		}
+		slices.Sort(rejections)
+		if typical := rejections[70]; typical > 5e-4 {
+			t.Errorf("%s rejects with probability %.2g", sampler.Describe().Name, typical)
+		}
+	}
+}
+
+// trace records the points at which it is evaluated.
+type trace struct {
+	bent
+	points [][]float64
+}
+
+func (t *trace) Gradient(dst, w []float64) (float64, error) {
+	t.points = append(t.points, slices.Clone(w))
+	return t.bent.Gradient(dst, w)
+}
+
+// A fixed order keeps the target too, but a pseudo-marginal correction needs a reversible kernel.
+func TestDILIMovesItsBlocksInEitherOrder(t *testing.T) {
+	const sweeps = 400
+	tuning, complementFirst := badTunings["too wide"], 0.0
+	for sweep := range sweeps {
+		target, state := new(trace), toy.Must(chain.StateAt(bent{}, []float64{0, 0, 0}, true))
+		toy.Must(dili.New().NewKernel(target).Step(&state, &tuning, chain.NewSeed(3).Stream(sweep)))
+		if target.points[0][2] != 0 {
+			complementFirst++
+		}
+	}
+	toy.Near(t, "sweeps that start in the complement", complementFirst, sweeps/2, allowedErrors*math.Sqrt(sweeps)/2)
 }
 
 // cliff has a misfit that leaps by the given height everywhere but at the origin.

@@ -121,6 +121,28 @@ func TestChainsGrowUntilTheyConverge(t *testing.T) {
 	}
 }
 
+func TestTuningEndsWithTheWarmup(t *testing.T) {
+	post, sub := problem(t, 1, func() {})
+	after := func(draws int) framework.Tuning {
+		settings := chain.Settings{Chains: 1, Warmup: 100, Draws: draws}
+		return toy.Must(chain.Run(t.Context(), post, sub.Full(post.Prior()), dili.New(), settings))[0].Tuning
+	}
+	if first, last := after(1), after(50); !reflect.DeepEqual(first, last) {
+		t.Errorf("the tuning went from %+v to %+v", first, last)
+	}
+}
+
+func TestChainsStartAsFarApartAsTheirGaussian(t *testing.T) {
+	const chains = 400
+	post, sub := problem(t, 1, func() {})
+	space, settings := sub.Reduced(post.Prior()), chain.Settings{Chains: chains, Draws: 1}
+	squares := 0.0
+	for _, c := range toy.Must(chain.Run(t.Context(), post, space, stuck{am.New()}, settings)) {
+		squares += math.Pow(c.Coordinates(0)[0]-space.Anchor()[0], 2) * space.Precisions()[0]
+	}
+	toy.Near(t, "the starts' variance", squares/chains, 1, 4*math.Sqrt(2.0/chains))
+}
+
 type stuck struct{ framework.Sampler }
 
 func (stuck) NewKernel(framework.Target) framework.Kernel { return stuck{} }
@@ -139,6 +161,12 @@ func TestStuckChainsHaveNotConverged(t *testing.T) {
 	run := estimate.Run{Posterior: post, Chains: chains, Reduced: sub.Reduced(post.Prior())}
 	if e := toy.Must(run.Estimate(t.Context(), estimate.RaoBlackwell, chain.NewSeed(1))); !math.IsNaN(e.MCSE[0]) {
 		t.Fatalf("a Monte Carlo error of %v", e.MCSE[0])
+	}
+	run.Reduced = nil
+	run.Chains = toy.Must(chain.Run(t.Context(), post, sub.Full(post.Prior()), stuck{am.New()}, settings))
+	e := toy.Must(run.Estimate(t.Context(), estimate.Plain, chain.NewSeed(1)))
+	if !math.IsNaN(e.SDMCSE[0]) {
+		t.Fatalf("exact chains have the error %v", e.SDMCSE[0])
 	}
 }
 

@@ -152,6 +152,10 @@ func TestSeparableForms(t *testing.T) {
 		toy.Near(t, "the mean", got.Mean[0], want[0], 4*got.MCSE[0])
 		toy.Near(t, "the sd", got.SD[0], want[1], 0.03*want[1])
 	}
+	q.Multiplicative, q.Subspace = false, func([]float64) (float64, error) { return 0, nil }
+	complement := toy.Must(e.Quantity(t.Context(), q))
+	toy.Near(t, "the error of the complement's part", complement.MCSE[0]/math.Sqrt(32.0/80000), 1, 0.1)
+
 	exact := sample(t, post, sub.Full(p), mala.New(), 50, 1)
 	e = toy.Must(exact.Estimate(t.Context(), estimate.Plain, chain.NewSeed(1)))
 	if _, err := e.Quantity(t.Context(), q); err == nil || !strings.Contains(err.Error(), "independent") {

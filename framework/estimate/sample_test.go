@@ -17,6 +17,7 @@ import (
 	"github.com/lisrun/lisrun/framework/prior"
 	"github.com/lisrun/lisrun/internal/toy"
 	"github.com/lisrun/lisrun/samplers/laplace"
+	"github.com/lisrun/lisrun/samplers/mala"
 )
 
 // oneUnknown is a posterior for samples that are made by hand.
@@ -164,4 +165,36 @@ func TestTheClosedFormIsInTheUsersVariables(t *testing.T) {
 	toy.Near(t, "the mean", e.Mean[1], want.Mean(), 1e-6)
 	toy.Near(t, "the sd", e.SD[1], want.StdDev(), 1e-6)
 	toy.Near(t, "the subspace's variance", e.VarianceLIS[1], want.Mean()*want.Mean()*math.Expm1(0.045), 1e-6)
+}
+
+// Φ(x) of x ~ N(m, v) has the mean Φ(m/√(1 + v)), and is uniform if x is standard.
+func TestQuadratureIntegratesAUniformPrior(t *testing.T) {
+	base := toy.Must(prior.Diagonal([]float64{0, 0}, []float64{1, 1}))
+	p := toy.Must(prior.Uniform(base, []float64{0, 0}, []float64{1, 1}))
+	probit := func(s float64) (float64, float64) {
+		x := distuv.UnitNormal.Quantile(s)
+		return x, 1 / distuv.UnitNormal.Prob(x)
+	}
+	obs := &framework.Observations{Data: []float64{2}, SD: []float64{1}}
+	post := toy.Posterior(t, toy.Map{A: [][]float64{{1, 0}}, Link: probit}, p, obs, 1)
+	run := sample(t, post, lis.Gaussian(toy.Laplace(t, post, 0.1), p), laplace.New(), 200, 1)
+	for _, estimator := range []estimate.Estimator{estimate.RaoBlackwell, estimate.ClosedForm} {
+		e := toy.Must(run.Estimate(t.Context(), estimator, chain.Seed{}))
+		toy.Near(t, "the informed mean", e.Mean[0], distuv.UnitNormal.CDF(1/math.Sqrt(1.5)), 4*e.MCSE[0]+1e-6)
+		toy.Near(t, "the other's sd", e.SD[1], math.Sqrt(1.0/12), 1e-4)
+	}
+}
+
+// The subspace is empty, so the weights alone turn the prior into the posterior: a half-normal.
+func TestWeightsVanishWhereTheModelFailsAndStayWithTheirDraws(t *testing.T) {
+	positive := func(s float64) (float64, float64) { return 0 * math.Sqrt(s), 0 }
+	p := toy.Must(prior.Diagonal([]float64{0}, []float64{1}))
+	obs := &framework.Observations{Data: []float64{0}, SD: []float64{1}}
+	post := toy.Posterior(t, toy.Map{A: [][]float64{{1}}, Link: positive}, p, obs, 1)
+	run := sample(t, post, (&lis.Subspace{Mode: []float64{0}}).Reduced(p), mala.New(), 1000, 1)
+	toy.Near(t, "the impossible share", run.Weights.Assess().Impossible, 0.5, 2/math.Sqrt(4000))
+	e := toy.Must(run.Estimate(t.Context(), estimate.Importance, chain.Seed{}))
+	thinned := estimate.Function{F: func(x []float64) (float64, error) { return x[0], nil }, Draws: 300}
+	got := toy.Must(e.Quantity(t.Context(), thinned))
+	toy.Near(t, "the mean of thinned draws", got.Mean[0], math.Sqrt(2/math.Pi), 4*got.MCSE[0])
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lisrun/lisrun/framework"
@@ -153,6 +154,34 @@ func TestAveragesMatchQuadrature(t *testing.T) {
 				got += sub.Values[k] * v[0] * v[0]
 			}
 			toy.Near(t, string(method)+" over the "+string(over), got, want, 4.5*sd/math.Sqrt(3000))
+		}
+	}
+}
+
+func TestTheConditionalUpdateFollowsThePosteriorOutsideTheSubspace(t *testing.T) {
+	const iterations, correlation = 1500, 3 // the latter allows for rejections
+	obs := &framework.Observations{Data: []float64{1, 0.4}, SD: []float64{0.02, 0.3}}
+	p := toy.Must(prior.Diagonal([]float64{0, 0}, []float64{1, 1}))
+	post := toy.Posterior(t, toy.Map{A: [][]float64{{0.5, 0}, {0, 0.5}}, Link: toy.Exp}, p, obs, 1)
+	s := settings(0.01, iterations)
+	s.TauG, s.Subchain, s.Conditional = 100, 1, true
+	density := func(z float64) float64 { return math.Exp(-(z*z + math.Pow((math.Exp(z/2)-0.4)/0.3, 2)) / 2) }
+	want, sd := averageOver(density, func(z float64) float64 { return math.Exp(z) / 4 / 0.09 })
+	toy.Near(t, "the second eigenvalue", build(t, post, s).Spectrum[1], want, 4.5*sd*math.Sqrt(1.0*correlation/iterations))
+}
+
+func TestASubspaceSaysIfItIsUnsettledOrCutOff(t *testing.T) {
+	post, s := separate(t), settings(0.02, 20)
+	distances := build(t, post, s).Distances
+	recent := floats.Sum(distances[len(distances)-10:]) / 10
+	for factor, want := range map[float64]bool{0.99: false, 1.01: true} {
+		if s.Tolerance = factor * recent; build(t, post, s).Converged != want {
+			t.Errorf("with a tolerance of %v times the recent distance, converged is %v", factor, !want)
+		}
+	}
+	for limit, want := range map[int]bool{1: true, 3: false} {
+		if s.MaxRank = limit; build(t, post, s).Capped != want {
+			t.Errorf("with two directions and a limit of %d, capped is %v", limit, !want)
 		}
 	}
 }
