@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/lisrun/lisrun/framework/mesh"
 )
@@ -107,6 +108,42 @@ func (g *Geometry) Locations() [][]float64 {
 	return places
 }
 
+// Displaced is the first unknown that lies elsewhere in another valid geometry of the same size, or −1. Their origins
+// and units may differ, and either may have more axes.
+func (g *Geometry) Displaced(other *Geometry) int {
+	const tolerance = 1e-3 // of the extent: coordinates may have been rounded, but another numbering is far off
+	own, others := scaledAxes(g.Locations()), scaledAxes(other.Locations())
+	for i := range g.Size() {
+		for axis := range min(len(own), len(others)) {
+			if math.Abs(own[axis][i]-others[axis][i]) > tolerance {
+				return i
+			}
+		}
+	}
+	return -1
+}
+
+// scaledAxes has the coordinates along each axis that varies, scaled to reach from 0 to 1.
+func scaledAxes(places [][]float64) (axes [][]float64) {
+	for _, axis := range mesh.VaryingAxes(places) {
+		along := make([]float64, len(places))
+		for i, place := range places {
+			along[i] = place[axis]
+		}
+		low, high := slices.Min(along), slices.Max(along)
+		for i := range along {
+			along[i] = (along[i] - low) / (high - low)
+		}
+		axes = append(axes, along)
+	}
+	return axes
+}
+
+// Irregular reports whether the geometry is a mesh or a grid with inactive cells. It may be nil.
+func (g *Geometry) Irregular() bool {
+	return g != nil && (g.Mesh != nil || g.Grid != nil && g.Grid.Active != nil)
+}
+
 // Validate checks that the geometry is well formed. Messages count from 1.
 func (g *Geometry) Validate() error {
 	kinds := 0
@@ -174,7 +211,7 @@ func (g Geometry) MarshalJSON() ([]byte, error) {
 	if g.Grid != nil && g.Grid.Active != nil {
 		sent.Grid, sent.PartialGrid = nil, g.Grid
 	}
-	if g.Mesh != nil || sent.PartialGrid != nil {
+	if g.Irregular() {
 		if err := g.Validate(); err != nil {
 			return nil, err
 		}
@@ -226,17 +263,18 @@ func (d Description) Validate() error {
 }
 
 // Sizes says in brackets, after a space, what the unknowns of a mesh or a partly active grid are. It is for a
-// message about their number, and is empty for other geometries.
+// message about their number, and is empty for other geometries and for nil.
 func (g *Geometry) Sizes() string {
+	if !g.Irregular() {
+		return ""
+	}
 	switch m := g.Mesh; {
 	case m != nil && m.OnCells:
 		return fmt.Sprintf(" (one in each cell of a mesh of %d nodes and %d cells)", len(m.Points), len(m.Cells))
 	case m != nil:
 		return fmt.Sprintf(" (one at each node of a mesh of %d nodes and %d cells)", len(m.Points), len(m.Cells))
-	case g.Grid != nil && g.Grid.Active != nil:
-		return fmt.Sprintf(" (one in each active cell of a grid of %d)", g.Grid.Cells())
 	}
-	return ""
+	return fmt.Sprintf(" (one in each active cell of a grid of %d)", g.Grid.Cells())
 }
 
 func finite(values []float64) bool {

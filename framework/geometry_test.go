@@ -32,8 +32,8 @@ func TestNewGeometriesReachAReleasedHostAsPoints(t *testing.T) {
 	}
 	partial.Active = []int{2, 2}
 	for want, g := range map[string]*Geometry{
-		"3 unknowns but its geometry has 2 (one in each cell of a mesh of 3 nodes and 2 cells)": {Mesh: segments},
-		"unknown 2 is in cell 3, which is out of order":                                         {Grid: partial},
+		"has 2 (one in each cell of a mesh of 3 nodes and 2 cells)": {Mesh: segments},
+		"unknown 2 is in cell 3, which is out of order":             {Grid: partial},
 		"exactly one of": {Mesh: segments, Points: segments.Points},
 	} {
 		if err := (Description{Dim: 3, Geometry: g}).Validate(); err == nil || !strings.Contains(err.Error(), want) {

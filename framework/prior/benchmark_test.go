@@ -51,7 +51,8 @@ func BenchmarkDenseBuild(b *testing.B) {
 		matrix = append(matrix, covarianceColumn(p, j))
 	}
 	b.Run("points", quickest(func() { mustField(b, points, paperKernel) }))
-	for name, build := range map[string]func([]float64, [][]float64) (framework.Prior, error){"covariance": Dense, "precision": DensePrecision} {
+	type constructor func([]float64, [][]float64) (framework.Prior, error)
+	for name, build := range map[string]constructor{"covariance": Dense, "precision": DensePrecision} {
 		b.Run(name, quickest(func() {
 			if _, err := build(mean, matrix); err != nil {
 				b.Fatal(err)

@@ -16,7 +16,8 @@ func TestConditioningMatchesKriging(t *testing.T) {
 	halves := [][]int{{0, 1, 2}, {0, 2, 3}}
 	partial := gridOf(0.7, 3, 3)
 	partial.Grid.Active = []int{0, 2, 6, 8}
-	wells := Wells{Places: [][]float64{{1.5, 0.5}, {0, 2, 0}, {1.5, 0.5}}, Values: []float64{3, -1, 2}, SD: []float64{0.5, 0, 0.2}}
+	wells := Wells{Places: [][]float64{{1.5, 0.5}, {0, 2, 0}, {1.5, 0.5}}}
+	wells.Values, wells.SD = []float64{3, -1, 2}, []float64{0.5, 0, 0.2}
 	for name, c := range map[string]struct {
 		on            *framework.Geometry
 		first, second []float64 // the weights of the unknowns in the first two wells

@@ -153,7 +153,8 @@ func TestBlocksInEitherOrder(t *testing.T) {
 		{true, []float64{5, 1, 6, 2}, [][]float64{{4, 0, 2, 0}, {0, 9, 0, 0}, {2, 0, 1, 0}, {0, 0, 0, 0}}},
 	} {
 		p := accepts(t)(Blocks([]framework.Prior{tied, independent}, c.interleaved))
-		if _, transformed := p.(framework.TransformedPrior); transformed || p.WhiteDim() != 3 || !slices.Equal(p.Mean(), c.mean) {
+		_, transformed := p.(framework.TransformedPrior)
+		if transformed || p.WhiteDim() != 3 || !slices.Equal(p.Mean(), c.mean) {
 			t.Errorf("transformed %v, %d columns, mean %v", transformed, p.WhiteDim(), p.Mean())
 		}
 		checkCovariance(t, p, c.covariance, 1e-15)
@@ -166,7 +167,8 @@ func TestBlocksInEitherOrder(t *testing.T) {
 			}
 		}
 	}
-	refuses(t, "part 2 has 1 unknowns")(Blocks([]framework.Prior{tied, accepts(t)(Diagonal([]float64{0}, []float64{1}))}, true))
+	lone := accepts(t)(Diagonal([]float64{0}, []float64{1}))
+	refuses(t, "part 2 has 1 unknowns")(Blocks([]framework.Prior{tied, lone}, true))
 	refuses(t, "at least one part")(Blocks(nil, false))
 }
 

@@ -13,7 +13,10 @@ import (
 	"github.com/lisrun/lisrun/framework/memory"
 )
 
-var paperKernel = Kernel{Family: "exponential", SD: 1.15, Length: 0.18, Anisotropy: [][]float64{{0.55, -0.45}, {-0.45, 0.55}}}
+var (
+	paperTilt   = [][]float64{{0.55, -0.45}, {-0.45, 0.55}}
+	paperKernel = Kernel{Family: "exponential", SD: 1.15, Length: 0.18, Anisotropy: paperTilt}
+)
 
 func gridOf(spacing float64, shape ...int) *framework.Geometry {
 	grid := &framework.Grid{Shape: shape}
@@ -94,7 +97,8 @@ func TestPaperFieldIsExactOnADoubledGrid(t *testing.T) {
 // This kernel embeds only in a torus of some twenty times the cells, which would make each subspace that much larger.
 func TestALongKernelOnASmallGridIsDense(t *testing.T) {
 	on := gridOf(1.0/24, 72, 24)
-	p := mustField(t, on, Kernel{Family: "exponential", SD: 1, Length: 0.36, Anisotropy: [][]float64{{5.5, 4.5}, {4.5, 5.5}}})
+	sigma := [][]float64{{5.5, 4.5}, {4.5, 5.5}}
+	p := mustField(t, on, Kernel{Family: "exponential", SD: 1, Length: 0.36, Anisotropy: sigma})
 	if p.WhiteDim() > p.Dim() {
 		t.Errorf("%d columns for %d cells", p.WhiteDim(), p.Dim())
 	}
@@ -109,7 +113,8 @@ func TestGridsOfEveryKind(t *testing.T) {
 			return (1 + s + 2*s*s/5 + s*s*s/15) * math.Exp(-s)
 		},
 	}
-	for _, shape := range [][]int{{1}, {7, 3}, {601}, {1, 450, 1}, {37, 23}, {2, 211}, {211, 2}, {11, 7, 6}, {5, 4, 5, 5}} {
+	shapes := [][]int{{1}, {7, 3}, {601}, {1, 450, 1}, {37, 23}, {2, 211}, {211, 2}, {11, 7, 6}, {5, 4, 5, 5}}
+	for _, shape := range shapes {
 		for family, rho := range families {
 			for _, length := range []float64{0.01, 1.5, 6, 200} {
 				t.Run(fmt.Sprint(shape, family, length), func(t *testing.T) {
@@ -129,7 +134,8 @@ func TestTiltedKernelInThreeDimensionsWithUnequalSpacing(t *testing.T) {
 	on := gridOf(1, 21, 9, 13)
 	on.Grid.Spacing = []float64{0.5, 2, 1}
 	// Σ = RRᵀ for R = [[1 0 0] [1 1 0] [0 −1 2]].
-	p := mustField(t, on, Kernel{Family: "exponential", SD: 1, Length: 1.2, Anisotropy: [][]float64{{1, 1, 0}, {1, 2, -1}, {0, -1, 5}}})
+	sigma := [][]float64{{1, 1, 0}, {1, 2, -1}, {0, -1, 5}}
+	p := mustField(t, on, Kernel{Family: "exponential", SD: 1, Length: 1.2, Anisotropy: sigma})
 	if _, ok := p.(*periodic); !ok {
 		t.Fatalf("the field is a %T", p)
 	}
@@ -142,7 +148,8 @@ func TestRandomGridsAndKernels(t *testing.T) {
 	checkSeeded(t, 25, func(t *testing.T, r *rapid.T) {
 		on := gridOf(1, rapid.IntRange(21, 45).Draw(r, "nx"), rapid.IntRange(20, 33).Draw(r, "ny"))
 		tilt, length := float64(rapid.IntRange(-9, 9).Draw(r, "tilt"))/10, float64(rapid.IntRange(1, 30).Draw(r, "length"))/5
-		kernel := Kernel{Family: "matern", Smoothness: 1.5, SD: 1e-5, Length: length, Anisotropy: [][]float64{{1, tilt}, {tilt, 1}}}
+		kernel := Kernel{Family: "matern", Smoothness: 1.5, SD: 1e-5, Length: length}
+		kernel.Anisotropy = [][]float64{{1, tilt}, {tilt, 1}}
 		checkField(t, mustField(t, on, kernel), on, func(d []float64) float64 {
 			s := math.Sqrt(3*(d[0]*d[0]-2*tilt*d[0]*d[1]+d[1]*d[1])/(1-tilt*tilt)) / length
 			return 1e-10 * (1 + s) * math.Exp(-s)
@@ -210,12 +217,12 @@ func TestMaternMatchesTheBesselFunction(t *testing.T) {
 		nu   float64
 		want []float64 // by SciPy's kv
 	}{
-		{0.05, []float64{0.5584207037670873, 0.21956947757873577, 0.12431235880126144, 0.046942389593020314, 0.0021215182873801372}},
-		{0.3, []float64{0.9870254237200056, 0.6176891758790324, 0.307675148233091, 0.059431228012795156, 8.759749229027043e-05}},
-		{1, []float64{0.9999928228848138, 0.8628577272659156, 0.4443425236322361, 0.045608872194103214, 8.874160179212397e-07}},
-		{2, []float64{0.9999990000070804, 0.9216549404009525, 0.5075195091321117, 0.03567860834118973, 1.960526676205214e-08}},
-		{3.7, []float64{0.999999314815188, 0.9411619259158147, 0.5479569391158049, 0.028436155700134667, 3.080703081865125e-10}},
-		{40, []float64{0.9999994871796143, 0.9549217643455429, 0.6008424733043913, 0.01658274069463374, 3.2236064501127073e-19}},
+		{0.05, []float64{0.55842070376709, 0.21956947757874, 0.12431235880126, 0.04694238959302, 0.0021215182873801}},
+		{0.3, []float64{0.98702542372001, 0.61768917587903, 0.30767514823309, 0.059431228012795, 8.759749229027e-05}},
+		{1, []float64{0.99999282288481, 0.86285772726592, 0.44434252363224, 0.045608872194103, 8.8741601792124e-07}},
+		{2, []float64{0.99999900000708, 0.92165494040095, 0.50751950913211, 0.03567860834119, 1.9605266762052e-08}},
+		{3.7, []float64{0.99999931481519, 0.94116192591581, 0.5479569391158, 0.028436155700135, 3.0807030818651e-10}},
+		{40, []float64{0.99999948717961, 0.95492176434554, 0.60084247330439, 0.016582740694634, 3.2236064501127e-19}},
 	} {
 		rho := maternCorrelation(c.nu)
 		for i, r := range distances {

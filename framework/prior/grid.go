@@ -19,17 +19,17 @@ const (
 )
 
 // gridField chooses among three exact factors: periodic, of low rank, and dense. Failing those, it splits the kernel.
-func (b Builder) gridField(mean []float64, grid *framework.Grid, sd float64, rho *correlation) (framework.Prior, error) {
+func (b Builder) gridField(mean []float64, on *framework.Grid, sd float64, rho *correlation) (framework.Prior, error) {
 	n := float64(len(mean))
 	if n <= alwaysDense {
-		return b.pointField(mean, cellCentres(grid), sd, rho)
+		return b.pointField(mean, cellCentres(on), sd, rho)
 	}
 	limit := max(16*n, min(256*n, 1<<24)) // cells of the torus
 	if n <= mayBeDense {
 		limit = min(limit, max(16*n, n*n/2/columnCost))
 	}
 	maxRank := min(n/4, 600, (1<<26)/n)
-	embedded, err := newTorus(grid, rho).embed(mean, sd, limit, b.Progress)
+	embedded, err := newTorus(on, rho).embed(mean, sd, limit, b.Progress)
 	switch {
 	case err == nil && float64(embedded.WhiteDim()) > embedded.cells/4: // the field is rough
 		return embedded, nil
@@ -38,21 +38,21 @@ func (b Builder) gridField(mean []float64, grid *framework.Grid, sd float64, rho
 	case n > mayBeDense && !errors.Is(err, errNoEmbedding):
 		maxRank = 0
 	}
-	if few := b.lowRankField(mean, grid, sd, rho, int(maxRank)); few != nil {
+	if few := b.lowRankField(mean, on, sd, rho, int(maxRank)); few != nil {
 		return few, nil
 	}
 	switch {
 	case err == nil:
 		return embedded, nil
 	case n <= mayBeDense:
-		return b.pointField(mean, cellCentres(grid), sd, rho)
+		return b.pointField(mean, cellCentres(on), sd, rho)
 	case errors.Is(err, errNoEmbedding):
 		var split framework.Prior
-		if split, err = b.splitField(mean, grid, sd, rho); err == nil {
+		if split, err = b.splitField(mean, on, sd, rho); err == nil {
 			return split, nil
 		}
 	}
-	return nil, fmt.Errorf("a field on a grid of %v cells: %w", grid.Shape, err)
+	return nil, fmt.Errorf("a field on a grid of %v cells: %w", on.Shape, err)
 }
 
 // cellCentres leaves out the origin, which could only add round-off to the lags.

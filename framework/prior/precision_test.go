@@ -15,7 +15,8 @@ func TestSparsePrecisionOfAnAutoregression(t *testing.T) {
 	mean, entries := make([]float64, n), []sparse.Entry{{Value: 1 - phi*phi}}
 	for i := 1; i < n; i++ {
 		mean[i] = float64(i)
-		entries = append(entries, sparse.Entry{Row: i, Col: i, Value: 1}, sparse.Entry{Row: i - 1, Col: i - 1, Value: phi * phi},
+		entries = append(entries,
+			sparse.Entry{Row: i, Col: i, Value: 1}, sparse.Entry{Row: i - 1, Col: i - 1, Value: phi * phi},
 			sparse.Entry{Row: i, Col: i - 1, Value: -phi}, sparse.Entry{Row: i - 1, Col: i, Value: -phi})
 	}
 	p, err := SparsePrecision(mean, entries)

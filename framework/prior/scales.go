@@ -24,19 +24,19 @@ const (
 // splitField is for a kernel that reaches too far for a periodic embedding. Every kernel here is a mixture of squared
 // exponentials, so the field is a sum of two independent ones. The short lengths end within a small torus. The long
 // ones are so smooth that a few nodes can carry them.
-func (b Builder) splitField(mean []float64, grid *framework.Grid, sd float64, rho *correlation) (framework.Prior, error) {
-	cut := shortestSmooth(grid, rho)
+func (b Builder) splitField(mean []float64, on *framework.Grid, sd float64, rho *correlation) (framework.Prior, error) {
+	cut := shortestSmooth(on, rho)
 	short, long := rho.mixture.split(cut)
 	p := &sum{moments: stationary(mean, sd)}
 	if variance := short(0); variance > splitTolerance {
-		part, err := b.part(0, 0.5).wrap(mean, grid, sd*math.Sqrt(variance), rho.with(short))
+		part, err := b.part(0, 0.5).wrap(mean, on, sd*math.Sqrt(variance), rho.with(short))
 		if err != nil {
 			return nil, err
 		}
 		p.parts = append(p.parts, part)
 	}
 	if variance := long(0); variance > splitTolerance {
-		part, err := b.part(0.5, 1).interpolate(grid, cut, sd*math.Sqrt(variance), rho.with(long))
+		part, err := b.part(0.5, 1).interpolate(on, cut, sd*math.Sqrt(variance), rho.with(long))
 		if err != nil {
 			return nil, err
 		}

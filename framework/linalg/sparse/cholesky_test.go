@@ -84,7 +84,8 @@ func TestCholeskyMatchesTheDenseInverse(t *testing.T) {
 		c.SolveTransposed(column, column)
 		for i, variance := range c.InverseDiagonal() {
 			if !(math.Abs(variance-dense.At(i, i)) < 1e-10 && math.Abs(column[i]-dense.At(i, j)) < 1e-10) {
-				t.Fatalf("row %d of the inverse has %v and %v, want %v and %v", i, variance, column[i], dense.At(i, i), dense.At(i, j))
+				got, want := []float64{variance, column[i]}, []float64{dense.At(i, i), dense.At(i, j)}
+				t.Fatalf("row %d of the inverse has %v, want %v", i, got, want)
 			}
 		}
 	}))
@@ -158,7 +159,8 @@ func TestCholeskyRefusesBadMatrices(t *testing.T) {
 func TestCholeskyRefusesSingularMatrices(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
 	for nx := 2; nx < 40; nx++ {
-		if _, err := NewCholesky(nx*nx, graphMatrix(random, nx*nx, gridEdges(nx, nx), 0), nil); !errors.Is(err, ErrIndefinite) {
+		singular := graphMatrix(random, nx*nx, gridEdges(nx, nx), 0)
+		if _, err := NewCholesky(nx*nx, singular, nil); !errors.Is(err, ErrIndefinite) {
 			t.Errorf("the Laplacian of a %d×%[1]d grid gives %v", nx, err)
 		}
 	}

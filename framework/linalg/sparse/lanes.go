@@ -59,7 +59,8 @@ func newLanes(unknowns int, order [][]int, rim []int, terms []Term) (*lanes, err
 			k := int(p.owner[min(i, j)])
 			s := &p.nodes[k]
 			target := f.entry(k, s.place(max(i, j)), s.place(min(i, j)))
-			assembly[k] = append(assembly[k], kernel.Term{Target: kernel.At(target), Weight: kernel.At(term.Weight), Scale: term.Scale})
+			placed := kernel.Term{Target: kernel.At(target), Weight: kernel.At(term.Weight), Scale: term.Scale}
+			assembly[k] = append(assembly[k], placed)
 		}
 	}
 	// A panel is assembled just before its first use, and so is brought into the cache once.

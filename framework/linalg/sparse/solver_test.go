@@ -81,12 +81,14 @@ func TestSolverRecoversAKnownSolution(t *testing.T) {
 		}
 		terms, free := expand(system)
 		// A failure, and a solve with what it leaves behind, must not touch later results.
-		if err := solver.Factorize(slices.Repeat([]float64{-1}, system.Weights)); len(free) > 0 && !errors.Is(err, ErrIndefinite) {
+		negative := slices.Repeat([]float64{-1}, system.Weights)
+		if err := solver.Factorize(negative); len(free) > 0 && !errors.Is(err, ErrIndefinite) {
 			t.Fatalf("negative weights give %v", err)
 		}
 		solver.Solve([][]float64{slices.Repeat([]float64{math.NaN()}, system.Unknowns)})
 
-		weights, want, b := randomVector(random, system.Weights), make([]float64, system.Unknowns), make([]float64, system.Unknowns)
+		weights := randomVector(random, system.Weights)
+		want, b := make([]float64, system.Unknowns), make([]float64, system.Unknowns)
 		for _, i := range free {
 			want[i] = random.NormFloat64()
 		}
@@ -113,7 +115,8 @@ func TestSolverRecoversAKnownSolution(t *testing.T) {
 func TestSolverFindsABadPivotInAnyLane(t *testing.T) {
 	onEachLevel(t, func(t *testing.T) {
 		all := [][Copies]int{{0, 1, 2, 3, 4, 5, 6, 7}}
-		solver, err := NewSolver(System{Unknowns: Copies, Weights: Copies, Part: &Part{[]Term{{Scale: 1}}, [][]int{{0}}, all, all}})
+		part := &Part{[]Term{{Scale: 1}}, [][]int{{0}}, all, all}
+		solver, err := NewSolver(System{Unknowns: Copies, Weights: Copies, Part: part})
 		if err != nil {
 			t.Fatal(err)
 		}
