@@ -114,14 +114,36 @@ func (p Problem) describe() (d framework.Description, err error) {
 		const advice = "build the prior with on = model.geometry"
 		return d, fmt.Errorf("the prior's grid has the shape %v but the model's has %v; %s", priorGrid, ownGrid, advice)
 	case p.Prior.Dim() != d.Dim:
-		return d, fmt.Errorf("the prior has %d unknowns but the model has %d", p.Prior.Dim(), d.Dim)
+		const mismatch = "the prior has %d unknowns%s but the model has %d%s"
+		return d, fmt.Errorf(mismatch, p.Prior.Dim(), p.Geometry.Sizes(), d.Dim, d.Geometry.Sizes())
 	case d.Names == nil:
 		d.Names = p.Names
 	case p.Names != nil && !slices.Equal(p.Names, d.Names):
 		return d, errors.New("the prior's names are not the model's, or not in the same order")
 	}
-	d.Geometry = cmp.Or(d.Geometry, p.Geometry)
-	return d, d.Validate()
+	own := d
+	if d.Geometry == nil || p.Geometry.Irregular() && d.Geometry.Points != nil { // a mesh draws better than its points
+		d.Geometry = p.Geometry
+	}
+	if err := cmp.Or(own.Validate(), d.Validate()); err != nil {
+		return d, err
+	}
+	return d, requireOneNumbering(own.Geometry, p.Geometry)
+}
+
+// requireOneNumbering catches a model that has renumbered its mesh, which would scramble the prior's correlations.
+func requireOneNumbering(model, prior *framework.Geometry) error {
+	if model == nil || prior == nil || !model.Irregular() && !prior.Irregular() || model.Size() != prior.Size() {
+		return nil
+	}
+	i := model.Displaced(prior)
+	if i < 0 {
+		return nil
+	}
+	modelPlace, _ := model.Location(i)
+	priorPlace, _ := prior.Location(i)
+	const advice = "build the prior with on = model.geometry"
+	return fmt.Errorf("the prior has unknown %d at %v but the model has it at %v; %s", i+1, priorPlace, modelPlace, advice)
 }
 
 func gridShape(g *framework.Geometry) []int {

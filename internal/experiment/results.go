@@ -3,9 +3,12 @@ package experiment
 import (
 	"errors"
 	"fmt"
+	"io"
 	"path/filepath"
 
 	"github.com/lisrun/lisrun/internal/formats"
+	"github.com/lisrun/lisrun/internal/formats/meshes"
+	"github.com/lisrun/lisrun/internal/runfolder"
 	"github.com/lisrun/lisrun/inversion"
 )
 
@@ -93,8 +96,8 @@ func writeBasis(dir string, mean, eigenvalues []float64, basis [][]float64) erro
 }
 
 func (s *Session) writeEstimate(e *inversion.Estimate) error {
-	columns := placeColumns(e.Posterior)
-	add := func(name string, values []float64) { columns = append(columns, numbers(name, values)) }
+	var fields []formats.Column
+	add := func(name string, values []float64) { fields = append(fields, numbers(name, values)) }
 	add("mean", e.Mean)
 	add("sd", e.SD)
 	add("mcse", e.MCSE)
@@ -121,7 +124,26 @@ func (s *Session) writeEstimate(e *inversion.Estimate) error {
 			return err
 		}
 	}
-	return errors.Join(s.writeCSV(e.Summary.Name, "estimates.csv", columns), s.writeOutputs(e))
+	columns := append(placeColumns(e.Posterior), fields...)
+	if err := s.writeCSV(e.Summary.Name, "estimates.csv", columns); err != nil {
+		return err
+	}
+	fields = columns[len(columns)-len(fields):] // with the names that they have there
+	return errors.Join(s.writeFields(e, fields), s.writeOutputs(e))
+}
+
+// writeFields is for ParaView, on a mesh or a grid.
+func (s *Session) writeFields(e *inversion.Estimate, columns []formats.Column) error {
+	geometry := e.Posterior.Description.Geometry
+	if !meshes.Writable(geometry) {
+		return nil
+	}
+	fields := make([]meshes.Field, len(columns))
+	for k, column := range columns {
+		fields[k] = meshes.Field{Name: column.Name, Values: column.Numbers}
+	}
+	write := func(w io.Writer) error { return meshes.WriteVTU(w, geometry, fields) }
+	return runfolder.WriteFile(s.Folder.Path(e.Summary.Name, "fields.vtu"), write)
 }
 
 // writeOutputs is for problems with predictions.

@@ -50,6 +50,11 @@ local given = lis.prior.conditioned { base = field, at = { { 1.5 / n, 1 / n } },
 near(given.mean, lis.posterior { model = probe, prior = field, data = 4, noise_sd = 0.3 }:map().x, 1e-5)
 near(lis.prior.conditioned { base = field, at = { { 1, 1 } }, values = { 4 }, noise_sd = 0 }.sd[169], 0, 1e-3)
 same(lis.prior.field { on = probe.geometry, length = 1, exact = true }.dim, 169)
+local renumbered = lis.mesh { points = lis.transpose { square.coordinates[2], square.coordinates[1] }, cells = cells }
+local function posterior(on) return lis.posterior { model = probe, prior = lis.prior.spde { on = on, length = 1 }, data = 4, noise_sd = 1 } end
+fails("the prior has unknown 2 at [0 0.08", posterior, renumbered)
+fails("288 unknowns (one in each cell of a mesh of 169 nodes", posterior, lis.mesh { points = points, cells = cells, on = "cells" })
+posterior(lis.mesh { points = lis.transpose { 1000 * square.coordinates[1], 1000 * square.coordinates[2] + 5 }, cells = cells })
 fails("well 1, at [2 2], is outside the mesh", lis.prior.conditioned, { base = field, at = { { 2, 2 } }, values = 1, noise_sd = 1 })
 
 -- The precision A·M⁻¹·A is { { 4.5, -3 }, { -3, 3 } }.
