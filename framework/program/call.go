@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/posterior"
@@ -22,6 +23,8 @@ const (
 	tailBytes = 2 << 10
 	// A call that somebody else stopped says nothing about its point, unless that happens this many times.
 	maxStops = 3
+	// Whoever stopped it is often about to stop this process too.
+	stopPause = 500 * time.Millisecond
 )
 
 // Run makes one call, and returns however many outputs it gives.
@@ -48,6 +51,10 @@ func (p *Program) run(x []float64, count int) (outputs []float64, err error) {
 		}
 		if c.dispose(); err == nil || !again {
 			return outputs, err
+		}
+		select {
+		case <-p.ctx.Done():
+		case <-time.After(stopPause):
 		}
 	}
 	return nil, posterior.Fatal(errClosed)
