@@ -82,6 +82,9 @@ func (p *Posterior) solveAffordably(ctx context.Context, o SolveOptions) (a *Ans
 
 // surrogateRefusal says why the problem can only be solved exactly, or is nil.
 func (p *Posterior) surrogateRefusal() error {
+	if p.Hierarchical() {
+		return errors.New("a surrogate cannot infer an unknown noise scale, or a prior's unknown mean, sd or length")
+	}
 	return nil
 }
 

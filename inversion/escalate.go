@@ -220,7 +220,7 @@ func (s *solver) try(ctx context.Context, name string, a attempt, number, leastD
 func (s *solver) allowsStein() bool {
 	prior := s.core.Prior()
 	_, transformed := prior.(framework.TransformedPrior)
-	return !transformed && s.subspace.Rank() < prior.WhiteDim()
+	return !transformed && !s.Hierarchical() && s.subspace.Rank() < prior.WhiteDim()
 }
 
 func hopeless(d chain.Diagnostics, draws, limit int) bool {

@@ -28,8 +28,9 @@ type EstimateOptions struct {
 type Estimate struct {
 	*estimate.Estimate
 	Quantities []QuantityResult // in the order in which they were asked for
-	Outputs    *Outputs         // nil if the model has no outputs to compare with data
-	Fit        *Fit             // likewise
+	Hyper      []Hyper
+	Outputs    *Outputs // nil if the model has no outputs to compare with data
+	Fit        *Fit     // likewise
 	Summary    verdict.Estimate
 	Run        *Run
 	Posterior  *Posterior
@@ -95,6 +96,7 @@ func (r *Run) estimate(ctx context.Context, o EstimateOptions) (e *Estimate, err
 			return nil, fmt.Errorf("the quantity %q: %w", q.Name, err)
 		}
 	}
+	e.addHypers(r.Chains())
 	if err := e.judgeTails(ctx); err != nil {
 		return nil, err
 	}
@@ -180,7 +182,9 @@ func (e *Estimate) addQuantity(ctx context.Context, q Quantity) error {
 
 // judgeTails looks at the unknowns, where they are averaged over draws and the prior is not Gaussian.
 func (e *Estimate) judgeTails(ctx context.Context) error {
-	if _, transformed := e.Posterior.Prior.(framework.TransformedPrior); !transformed || e.VarianceLIS != nil {
+	_, transformed := e.Posterior.Prior.(framework.TransformedPrior)
+	heavyScale := slices.ContainsFunc(e.Hyper, func(h Hyper) bool { return h.HeavyTail })
+	if !transformed && !heavyScale || e.VarianceLIS != nil {
 		return nil
 	}
 	unknowns, err := e.Quantity(ctx, estimate.Linear{})

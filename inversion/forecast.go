@@ -17,7 +17,7 @@ func (p *Posterior) forecast(ctx context.Context, what string, calls, parallel i
 		return
 	}
 	if p.callTime == 0 {
-		_ = p.core.Work(ctx, 1, p.timeCalls) // if a call fails, the stage that follows will say why
+		_ = p.fixed.Work(ctx, 1, p.timeCalls) // if a call fails, the stage that follows will say why
 	}
 	total := p.callTime * time.Duration(calls) / time.Duration(min(parallel, p.core.Jobs()))
 	p.session.note("the model has no gradient, so finite differences are used: %s takes about %d calls of %v, or %v",

@@ -150,16 +150,14 @@ func (p *Posterior) checkScales(groups int) error {
 		if err := scale.Positive(name); err != nil {
 			return err
 		}
-		if scale.Unknown != nil || n.Length.Unknown != nil {
-			return errors.New("unknown noise is not supported yet")
-		}
 	}
 	return nil
 }
 
-// LogNormaliser is what the negative log-likelihood has beside the misfit. It is 0 for a model's own likelihood.
+// LogNormaliser is what the negative log-likelihood has beside the misfit. It is 0 for a model's own likelihood,
+// and for unknown noise, whose misfit has to include it.
 func (p *Posterior) LogNormaliser() float64 {
-	if p.Likelihood == nil {
+	if p.Likelihood == nil || p.Hierarchical() && !p.hierarchy.NoiseIsKnown() {
 		return 0
 	}
 	return p.Likelihood.LogNormaliser()

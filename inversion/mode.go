@@ -95,7 +95,13 @@ func (m *Mode) Findings() []verdict.Finding { return m.Summary.Findings() }
 const roughDecrement = 0.125
 
 func (p *Posterior) searchMode(ctx context.Context, name string, how search) (*Mode, error) {
+	if err := p.prepare(ctx); err != nil {
+		return nil, err
+	}
 	identity := Identity{p.Identify(), how.iterations}
+	if p.Hierarchical() {
+		identity = append(identity, p.signature.Frame)
+	}
 	if how.start != nil || how.rough {
 		identity = append(identity, how.start, how.rough)
 	}
@@ -163,6 +169,7 @@ func (p *Posterior) storedSearch(
 		if saved, err = p.beginSearch(ctx, how); err != nil {
 			return saved, false, err
 		}
+		before = saved.Seconds
 	}
 	err = p.core.FindMode(ctx, &saved.Mode, how.iterations, func() error {
 		task.Set(saved.Mode.Iterations, fmt.Sprintf("misfit %.8g", saved.Mode.Misfit))
@@ -191,8 +198,8 @@ func (s *savedMode) finished(how search) bool {
 
 func (p *Posterior) beginSearch(ctx context.Context, how search) (saved savedMode, err error) {
 	saved = savedMode{Prior: p.signature, Unexamined: !how.rough}
-	if how.start != nil {
-		z, err := p.whiten(how.start)
+	if how.start != nil || p.Hierarchical() {
+		z, err := p.startOfSearch(how.start)
 		if err != nil {
 			return saved, err
 		}
@@ -202,6 +209,10 @@ func (p *Posterior) beginSearch(ctx context.Context, how search) (saved savedMod
 		saved.Roughness, err = p.core.MeasureRoughness(ctx, saved.Mode.Z)
 		saved.Mode.Cost = saved.Roughness.Cost
 		p.adoptStep(saved.Roughness)
+	}
+	if p.Hierarchical() {
+		saved.Mode.Cost.Add(p.frame.Frame.Cost)
+		saved.Seconds = p.frame.Seconds
 	}
 	return saved, err
 }
@@ -228,7 +239,7 @@ func (m *Mode) laplace(ctx context.Context, threshold float64, maxRank int) (*po
 	if laplace := m.laplaces[key]; laplace != nil {
 		return laplace, nil
 	}
-	if err := lis.RequireMemory(p.Prior); err != nil {
+	if err := lis.RequireMemory(p.core.Prior()); err != nil {
 		return nil, err
 	}
 	identity := Identity{m.identity, threshold, maxRank}

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/diagnose"
 	"github.com/lisrun/lisrun/framework/noise"
 	"github.com/lisrun/lisrun/framework/posterior"
@@ -43,9 +44,29 @@ func (p *Posterior) OutputName(i int) string {
 	return fmt.Sprintf("output[%d]", i+1)
 }
 
-// drawOutputs runs the model at some of the draws.
+// keptOutputs are those that the chains have kept, if they have.
+func (p *Posterior) keptOutputs(chains chain.Chains) (draws []outputDraw) {
+	for _, c := range chains {
+		if c.Outputs == nil {
+			return nil
+		}
+		for k, outputs := range c.Outputs.Kept[:(chains.Draws()-1)/c.Outputs.Stride+1] {
+			draw := outputDraw{outputs, p.Likelihood}
+			if p.Hierarchical() && !p.hierarchy.NoiseIsKnown() {
+				draw.likelihood = p.hierarchy.Likelihood(p.hierarchy.Values(c.Hyper[k*c.Outputs.Stride]))
+			}
+			draws = append(draws, draw)
+		}
+	}
+	return draws
+}
+
+// drawOutputs runs the model at some of the draws, unless the chains have kept its outputs.
 func (e *Estimate) drawOutputs(ctx context.Context) (draws []outputDraw, err error) {
 	p := e.Posterior
+	if draws = p.keptOutputs(e.Run.Chains()); draws != nil {
+		return draws, nil
+	}
 	err = p.Direct(ctx, func(w *posterior.Worker) error {
 		defer func() { e.Summary.Cost.Add(w.TakeCost()) }()
 		return e.EachDraw(predictiveDraws, func(x []float64) error {

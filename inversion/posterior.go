@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/hierarchy"
 	"github.com/lisrun/lisrun/framework/noise"
 	"github.com/lisrun/lisrun/framework/posterior"
 	"github.com/lisrun/lisrun/framework/prior"
@@ -55,10 +56,16 @@ type Posterior struct {
 
 	session   *Session
 	core      *posterior.Posterior
+	fixed     *posterior.Posterior // the same, but with any hyperparameters held at their medians
 	direct    *posterior.Posterior // the same, in the user's variables; made when first needed
 	signature signature
 	modes     map[modeKey]*Mode
 	callTime  time.Duration
+
+	hierarchy *hierarchy.Problem // nil without hyperparameters; prepare then sets the rest, and makes core the joint
+	joint     *hierarchy.Joint
+	frame     *savedFrame
+	framed    any // the problem that the frame is for
 }
 
 // New makes a posterior in a session of its own.
@@ -80,9 +87,13 @@ func (s *Session) Posterior(problem Problem) (*Posterior, error) {
 	if err := p.setLikelihood(); err != nil {
 		return nil, err
 	}
-	if p.core, err = p.under(problem.Prior); err != nil {
+	if err := p.findHypers(); err != nil {
 		return nil, err
 	}
+	if p.fixed, err = p.under(problem.Prior); err != nil {
+		return nil, err
+	}
+	p.core = p.fixed
 	p.signature = signatureOf(problem.Prior)
 	p.Summary = verdict.Posterior{Name: s.Name("posterior"), Unknowns: description.Dim}
 	p.Summary.Model = cmp.Or(problem.Name, description.Name)
@@ -199,7 +210,7 @@ func (p *Posterior) Typical() (centre, scale []float64) {
 // Direct lends a worker that takes points in the user's variables, not in those of the Gaussian behind them.
 func (p *Posterior) Direct(ctx context.Context, job func(*posterior.Worker) error) error {
 	if _, transformed := p.Prior.(framework.TransformedPrior); !transformed {
-		return p.core.Work(ctx, 1, job)
+		return p.fixed.Work(ctx, 1, job)
 	}
 	if p.direct == nil {
 		scales, err := prior.Diagonal(p.Typical())
@@ -215,9 +226,9 @@ func (p *Posterior) Direct(ctx context.Context, job func(*posterior.Worker) erro
 
 // userPoint is the point of whitened coordinates z, in the user's variables.
 func (p *Posterior) userPoint(z []float64) []float64 {
-	x := make([]float64, p.Description.Dim)
-	p.core.Point(x, z)
-	p.core.Transform(x)
+	point := make([]float64, p.core.Prior().Dim())
+	p.core.Point(point, z)
+	x, _, _ := p.core.Reveal(point) // the misfit has a value at z, so the hyperparameters are in range
 	return x
 }
 

@@ -111,7 +111,7 @@ func (p *Posterior) recheckChains(ctx context.Context, id Identity, stage Stage,
 			}
 			check := chainCheck{Chain: c, name: fmt.Sprintf("chain %d", index+1), unknown: index}
 			err = p.core.Work(ctx, 1, func(w *posterior.Worker) error { return check.inSpace(w, space) })
-			if err == nil && c.Fields != nil {
+			if err == nil && c.Fields != nil && !p.Hierarchical() { // whose misfit is not that of x alone
 				err = p.Direct(ctx, check.wholeDraws)
 			}
 			if err != nil {

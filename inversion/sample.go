@@ -81,6 +81,12 @@ func (p *Posterior) plan(o SampleOptions) (s sampling, err error) {
 	if o.Correction == PseudoMarginal {
 		s.settings.Marginal = cmp.Or(o.ComplementDraws, usualComplementDraws)
 	}
+	if p.Hierarchical() {
+		if s.sampler.laplace || o.Correction != "" || o.Exact != nil && !*o.Exact {
+			return s, errOnlyExact
+		}
+		o.Exact = new(true)
+	}
 	return s, s.settleExact(o.Exact)
 }
 
@@ -124,7 +130,7 @@ func (p *Posterior) space(ctx context.Context, s *sampling) (chain.Space, Identi
 		if !s.exact {
 			return sub.Reduced(p.Prior), identity, nil
 		} else if !s.sampler.comparator {
-			return sub.Full(p.Prior), identity, nil
+			return sub.Full(p.core.Prior()), identity, nil
 		}
 	}
 	threshold := informed
@@ -140,7 +146,7 @@ func (p *Posterior) space(ctx context.Context, s *sampling) (chain.Space, Identi
 	if s.sampler.laplace {
 		return lis.Gaussian(laplace, p.Prior), identity, nil
 	}
-	full := lis.Local(laplace).Full(p.Prior)
+	full := lis.Local(laplace).Full(p.core.Prior())
 	if sub != nil {
 		full = full.Keeping(sub)
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/lisrun/lisrun/framework"
 )
@@ -19,6 +20,7 @@ type signature struct {
 	WhiteDim    int
 	Mean, Image []float64 // μ, and Lz for one fixed z
 	Transformed []float64 // the user's variables at μ + Lz, and their slopes; empty without a transform
+	Frame       []float64 // with hyperparameters, the point that their coordinates were made at
 }
 
 func signatureOf(prior framework.Prior) signature {
@@ -40,7 +42,7 @@ func signatureOf(prior framework.Prior) signature {
 // matches compares with another signature, relative to the prior's own variance.
 func (s signature) matches(other signature, variance []float64) bool {
 	if s.WhiteDim != other.WhiteDim || len(s.Mean) != len(other.Mean) || len(s.Image) != len(other.Image) ||
-		len(s.Transformed) != len(other.Transformed) {
+		len(s.Transformed) != len(other.Transformed) || !slices.Equal(s.Frame, other.Frame) {
 		return false
 	}
 	for i := range s.Mean {

@@ -44,7 +44,8 @@ type savedSpan struct {
 	Gaussian bool
 }
 
-// spanModes builds the subspace: the directions that the data informs at any notable mode, or at draws around the first.
+// spanModes builds the subspace: the directions that the data informs at any notable mode, or at draws around the
+// first.
 func (s *solver) spanModes(ctx context.Context) error {
 	if err := lis.RequireMemory(s.core.Prior()); err != nil {
 		return err
@@ -131,6 +132,10 @@ func (s *solver) looksGaussian(ctx context.Context, sub *lis.Subspace) (bool, er
 		linalg.FillNormal(standard, s.seed.For("gaussian").Stream(i))
 		floats.Scale(gaussianWidening, standard)
 		tuning.Place(theta, standard)
+		if s.Hierarchical() { // their own posterior is seldom Gaussian, and HMC copes with that
+			s.holdHypers(theta, tuning.Centre, sub.Vectors)
+			tuning.Standardise(standard, theta)
+		}
 		misfit, err := posterior.MisfitOrInfinity(target, theta)
 		departures[i] = misfit + 0.5*(linalg.Dot(theta, theta)-linalg.Dot(standard, standard))
 		return err

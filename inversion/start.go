@@ -25,15 +25,31 @@ func (p *Posterior) checkStart(start []float64) error {
 	return nil
 }
 
+// startOfSearch takes a point in the user's variables. With hyperparameters it may be nil, for that of their frame.
+func (p *Posterior) startOfSearch(x []float64) ([]float64, error) {
+	switch {
+	case !p.Hierarchical():
+		return p.whiten(p.Prior, x)
+	case x == nil:
+		return p.joint.Start(nil), nil
+	}
+	z, err := p.whiten(p.joint.Held(), x)
+	if err != nil {
+		return nil, err
+	}
+	return p.joint.Start(z), nil
+}
+
 // whiten finds coordinates z whose point is the user's x, or as near to it as the prior allows. Priors have no inverse,
 // so it solves the least-squares problem Lz = x − μ by conjugate gradients, each row in its own prior sd.
-func (p *Posterior) whiten(x []float64) ([]float64, error) {
+func (p *Posterior) whiten(prior framework.Prior, x []float64) ([]float64, error) {
 	const iterations, tolerance = 300, 1e-8
 	residual, err := p.gaussianOffset(x)
 	if err != nil {
 		return nil, err
 	}
-	prior, precisions := p.Prior, make([]float64, len(x))
+	floats.Add(residual, floats.SubTo(make([]float64, len(x)), p.Prior.Mean(), prior.Mean()))
+	precisions := make([]float64, len(x))
 	for i, variance := range prior.Variance() {
 		if variance > 0 {
 			precisions[i] = 1 / variance

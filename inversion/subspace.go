@@ -119,7 +119,7 @@ func (p *Posterior) Subspace(ctx context.Context, o SubspaceOptions) (*Subspace,
 	name, loaded := p.session.Name("subspace"), false
 	if about.Over == OverMode {
 		sub.Subspace = lis.Local(laplace)
-		sub.Capped = sub.Rank() == settings.MaxRank && settings.MaxRank < p.Prior.WhiteDim()
+		sub.Capped = sub.Rank() == settings.MaxRank && settings.MaxRank < p.core.Prior().WhiteDim()
 	} else if loaded, err = sub.build(ctx, name, mode, laplace, settings); err != nil {
 		return nil, err
 	}
@@ -180,9 +180,10 @@ func (sub *Subspace) read(next func(any) error) error {
 	}
 	sub.Subspace, sub.about = &head.Subspace, head.About
 	sub.Vectors = nil
+	dim := sub.Posterior.core.Prior().WhiteDim()
 	for k, value := range sub.Values {
 		var v []float64
-		if err := next(&v); err != nil || len(v) != head.Prior.WhiteDim || !linalg.Finite(v) || !(value > 0) {
+		if err := next(&v); err != nil || len(v) != dim || !linalg.Finite(v) || !(value > 0) {
 			return fmt.Errorf("vector %d of the subspace is unusable: %w", k+1, errors.Join(err, io.ErrUnexpectedEOF))
 		}
 		sub.Vectors = append(sub.Vectors, v)
@@ -196,6 +197,9 @@ type Decode func(read func(next func(part any) error) error) error
 // LoadSubspace reads the [Subspace.Parts] of a saved subspace. The prior must be the same; the model and the data
 // need not be.
 func (p *Posterior) LoadSubspace(ctx context.Context, decode Decode) (*Subspace, error) {
+	if err := p.prepare(ctx); err != nil {
+		return nil, err
+	}
 	sub, name := &Subspace{Posterior: p}, p.session.Name("subspace")
 	if err := decode(sub.read); err != nil {
 		return nil, err
@@ -226,7 +230,11 @@ func (sub *Subspace) at(mode *Mode) (*lis.Subspace, error) {
 func (sub *Subspace) Findings() []verdict.Finding { return sub.Summary.Findings() }
 
 func (sub *Subspace) summarise(name string, loaded bool) {
-	sub.Basis = sub.Subspace.Basis(sub.Posterior.Prior)
+	if p := sub.Posterior; p.Hierarchical() {
+		sub.Basis = p.joint.Directions(sub.Vectors)
+	} else {
+		sub.Basis = sub.Subspace.Basis(p.Prior)
+	}
 	sub.Summary = verdict.Subspace{
 		Stage:       sub.Posterior.stage(name, sub.Cost, sub.Seconds, loaded),
 		Method:      string(sub.about.Method),

@@ -24,6 +24,9 @@ type Chain struct {
 
 	Stein *Moments // from [SteinTarget]; nil unless they were asked for
 
+	Hyper   [][]float64 // for each draw, the standard normal coordinates of any hyperparameters
+	Outputs *Outputs
+
 	Adapter  []byte // as of the latest checkpoint
 	Marginal *Marginal
 

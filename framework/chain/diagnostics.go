@@ -12,7 +12,7 @@ import (
 // Diagnostics say how well chains have mixed. NaN stands for a series that is too short or stuck.
 type Diagnostics struct {
 	BulkESS, TailESS, RHat []float64 // of each subspace coordinate
-	MinBulkESS, MinTailESS float64   // over the coordinates
+	MinBulkESS, MinTailESS float64   // over the coordinates and any hyperparameters
 	MaxRHat                float64   // over the coordinates and the misfit, which also sees the complement
 	MisfitESS              float64   // the number of draws, if the misfit never varies
 	UnknownESS             float64   // the least over the unknowns; the number of draws, if they stay in a subspace
@@ -88,6 +88,12 @@ func (d *Diagnostics) judgeCoordinates(ctx context.Context, cs Chains) error {
 		d.MinBulkESS = slices.Min(d.BulkESS)
 		d.MinTailESS = slices.Min(d.TailESS)
 		d.MaxRHat = slices.Max(d.RHat)
+	}
+	for k := 0; cs[0].Hyper != nil && k < len(cs[0].Hyper[0]); k++ {
+		mixing := judge.Mixing(cs.HyperCoordinate(k))
+		d.MinBulkESS = min(d.MinBulkESS, mixing.BulkESS)
+		d.MinTailESS = min(d.MinTailESS, mixing.TailESS)
+		d.MaxRHat = max(d.MaxRHat, mixing.RHat)
 	}
 	return nil
 }

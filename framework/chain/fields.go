@@ -20,11 +20,7 @@ func (f *Fields) Kept() [][]float64 { return f.kept }
 func (f *Fields) add(draw int, x []float64) {
 	f.Moments.Add(x, nil, 1)
 	if draw%f.Stride == 0 && len(f.kept) >= f.Limit {
-		for k := 0; k < len(f.kept); k += 2 {
-			f.kept[k/2] = f.kept[k]
-		}
-		f.kept = slices.Delete(f.kept, ceilDiv(len(f.kept), 2), len(f.kept))
-		f.Stride *= 2
+		f.kept, f.Stride = everyOther(f.kept), 2*f.Stride
 	}
 	if draw%f.Stride == 0 {
 		f.kept = append(f.kept, slices.Clone(x))

@@ -152,7 +152,7 @@ func (r *runner) prepare() error {
 		s.Checkpoints = NoCheckpoints{}
 	}
 	if s.KeepFields == 0 {
-		s.KeepFields = min(max(keptFloats/r.post.Prior().Dim(), leastKept), mostKept)
+		s.KeepFields = min(max(keptFloats/r.post.Unknowns(), leastKept), mostKept)
 	}
 	if err := r.requireMemory(); err != nil {
 		return err
@@ -204,7 +204,7 @@ func (r *runner) requireMemory() error {
 	floats := (float64(s.Draws) + pageDraws) * float64(rank+statistics)
 	floats += 2 * float64(len(r.space.Anchor())) // the position and its gradient
 	if _, reduced := r.space.(Completer); !reduced || s.Marginal > 0 {
-		floats += float64(min(s.KeepFields, s.Draws)+2*maxBatches) * float64(r.post.Prior().Dim())
+		floats += float64(min(s.KeepFields, s.Draws)+2*maxBatches) * float64(r.post.Unknowns())
 	}
 	return memory.Require(8*floats*float64(s.Chains), fmt.Sprintf("keeping %d chains of %d draws", s.Chains, s.Draws))
 }

@@ -77,3 +77,9 @@ func (c *Chain) DrawnIn(space Space) bool {
 	near := func(a, b float64) bool { return math.Abs(a-b) <= signatureRoundOff*(1+math.Abs(a)) }
 	return c.Space == nil || slices.EqualFunc(c.Space, signature(space), near)
 }
+
+// Refresher is a target with a move of its own, which comes before each step of the kernel.
+type Refresher interface {
+	// Refresh keeps the target invariant. It replaces the state's slices, and does not write to them.
+	Refresh(state *framework.State, rng *rand.Rand) error
+}

@@ -60,7 +60,19 @@ func (w *walker) move(state *framework.State, tuning *framework.Tuning, rng *ran
 	if len(state.Position) == 0 { // a subspace of rank 0
 		return framework.Transition{Acceptance: 1}, nil
 	}
-	return w.kernel.Step(state, tuning, rng)
+	refresher, ok := w.target.(Refresher)
+	if !ok {
+		return w.kernel.Step(state, tuning, rng)
+	}
+	next := *state // which stays as it was after an error
+	if err := refresher.Refresh(&next, rng); err != nil {
+		return framework.Transition{}, err
+	}
+	transition, err := w.kernel.Step(&next, tuning, rng)
+	if err == nil {
+		*state = next
+	}
+	return transition, err
 }
 
 func (w *walker) step(c *Chain, seed Seed) (err error) {
@@ -108,7 +120,15 @@ func (w *walker) keep(c *Chain, transition framework.Transition) error {
 		copy(c.keep(c.State.Misfit, transition), c.State.Position)
 		return nil
 	}
-	w.run.post.Transform(w.x)
-	c.Fields.add(c.Draws-1, w.x)
+	if err := w.keepOutputs(c); err != nil {
+		return err
+	}
+	unknowns, hyper, err := w.worker.Reveal(w.x)
+	if err != nil {
+		return err
+	}
+	if c.Fields.add(c.Draws-1, unknowns); len(hyper) > 0 {
+		c.Hyper = append(c.Hyper, hyper)
+	}
 	return nil
 }

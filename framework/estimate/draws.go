@@ -100,7 +100,7 @@ func (e *Estimate) newMoments() []*chain.Moments {
 
 // average is the field of f(x) over whole draws, for an f that works in place.
 func (e *Estimate) average(ctx context.Context, draws Draws, f func(x []float64)) (chain.Field, error) {
-	moments, x := e.newMoments(), make([]float64, e.run.Posterior.Prior().Dim())
+	moments, x := e.newMoments(), make([]float64, e.run.Posterior.Unknowns())
 	err := e.each(ctx, draws.Count, func(group, index int) error {
 		draws.Get(x, group, index, 0)
 		f(x)

@@ -79,6 +79,9 @@ func (r *Run) read() (*sample, error) {
 		return nil, errors.New("the run has no Posterior")
 	}
 	if r.Reduced != nil {
+		if r.Posterior.Layered() {
+			return nil, errors.New("draws in a subspace give no estimates of a posterior with hyperparameters")
+		}
 		if err := r.Reduced.Check(r.Posterior.Prior()); err != nil {
 			return nil, err
 		}
@@ -91,7 +94,7 @@ func (r *Run) read() (*sample, error) {
 	case r.Sample.Dependence < Serial || r.Sample.Dependence > Grouped:
 		return nil, fmt.Errorf("unknown dependence %d", r.Sample.Dependence)
 	case r.Reduced == nil:
-		return readWhole(r.Sample, r.Posterior.Prior().Dim())
+		return readWhole(r.Sample, r.Posterior.Unknowns())
 	}
 	return readCoordinates(r.Sample, r.Reduced.Rank())
 }
@@ -177,7 +180,7 @@ func (r *Run) checkChain(c *chain.Chain) error {
 	switch {
 	case whole && r.Reduced != nil:
 		return errors.New("these chains sample the true posterior, exactly or by pseudo-marginal steps; leave out Reduced")
-	case whole && c.Draws > 0 && len(c.Fields.Moments.Shift) != r.Posterior.Prior().Dim():
+	case whole && c.Draws > 0 && len(c.Fields.Moments.Shift) != r.Posterior.Unknowns():
 		return errors.New("the chains belong to a posterior with another number of unknowns")
 	case whole:
 		return nil

@@ -66,13 +66,17 @@ func (f objective) axes(hyper []float64) (pairs linalg.Eigenpairs, err error) {
 	return pairs, err
 }
 
-// curvature is the Hessian with its axes' curvatures.
+// leastCurvature keeps every hyperparameter in the informed subspace, where a sampler learns its shape: one whose
+// likelihood is flat at the mode may still be cut off on one side.
+const leastCurvature = 0.2
+
+// curvature is a positive definite stand-in for the Hessian.
 func (f objective) curvature(hyper []float64) ([][]float64, error) {
 	pairs, err := f.axes(hyper)
 	hessian := linalg.NewBlock(len(hyper), len(hyper))
 	for k, axis := range pairs.Vectors {
 		for i, row := range hessian {
-			linalg.Axpy(row, pairs.Values[k]*axis[i], axis)
+			linalg.Axpy(row, max(pairs.Values[k], leastCurvature)*axis[i], axis)
 		}
 	}
 	return hessian, err

@@ -7,7 +7,9 @@ import (
 	"slices"
 
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/linalg"
+	"github.com/lisrun/lisrun/framework/modes"
 	"github.com/lisrun/lisrun/framework/posterior"
 )
 
@@ -30,8 +32,9 @@ const (
 func (p *Problem) Pilot(ctx context.Context, fixed *posterior.Posterior, progress func(round int)) (*Frame, error) {
 	var cost posterior.Cost
 	hyper, z := make([]float64, len(p.Unknowns)), []float64(nil)
+	rounds, surveyed := 0, false
 	for round := 1; ; round++ {
-		frame, err := p.frameAt(ctx, fixed, hyper, z)
+		frame, search, err := p.frameAt(ctx, fixed, hyper, z)
 		if err != nil {
 			return nil, fmt.Errorf("with the hyperparameters at %.4g: %w", p.Values(hyper), err)
 		}
@@ -42,22 +45,56 @@ func (p *Problem) Pilot(ctx context.Context, fixed *posterior.Posterior, progres
 		if err != nil {
 			return nil, err
 		}
-		marginal := t.linearised(t.reference.mode(), make([]float64, t.rank), frame.Outputs)
-		next, fall, err := marginal.minimise(hyper)
+		next, fall, err := t.marginal().minimise(hyper)
 		if err != nil {
 			return nil, err
 		}
-		if fall < settled || round == mostRounds {
-			if p.priorIsKnown && t.hardlyMoves(marginal) {
-				frame.Rows, frame.Changes = nil, nil
+		if rounds++; fall >= settled && rounds < mostRounds {
+			if z, err = t.follow(next); err != nil {
+				return nil, err
 			}
+			hyper = next
+			continue
+		}
+		if p.priorIsKnown && t.hardlyMoves() {
+			frame.Rows, frame.Changes = nil, nil
 			return frame, nil
 		}
-		if z, err = t.follow(next); err != nil {
-			return nil, err
+		if surveyed {
+			return frame, nil
 		}
-		hyper = next
+		// A frame in a side mode would put the main one far out in θ, where no later search would find it.
+		if z, err = p.betterMode(ctx, fixed, frame, search); z == nil || err != nil {
+			return frame, err
+		}
+		cost, surveyed, rounds = frame.Cost, true, 0
 	}
+}
+
+// betterMode searches for x from prior draws, at the frame's hyperparameters, and adds its cost to the frame's. It
+// returns nil unless it finds clearly more mass than the search that led to the frame.
+func (p *Problem) betterMode(
+	ctx context.Context, fixed *posterior.Posterior, frame *Frame, search *posterior.Mode,
+) ([]float64, error) {
+	const clearGain = 1 // in the logarithm of the mass
+	settings := modes.Settings{Screened: 256, Starts: 16, Calls: 1000, MaxRank: denseRank, Seed: chain.NewSeed(0)}
+	if search.Cost.Evaluations > settings.Calls || len(frame.Rows) > denseRank { // every basin would cost as much
+		return nil, nil
+	}
+	held, err := p.plain(frame.Hyper).posterior(fixed, true)
+	if err != nil {
+		return nil, err
+	}
+	var survey modes.Survey
+	defer func() { frame.Cost.Add(survey.Cost) }()
+	if err := survey.Add(ctx, held, search, settings.MaxRank); err != nil {
+		return nil, err
+	}
+	own := survey.Basins[0].LogMass()
+	if err := survey.Extend(ctx, held, settings); err != nil || survey.Basins[0].LogMass() < own+clearGain {
+		return nil, err
+	}
+	return survey.Basins[0].Mode, nil
 }
 
 // mode is the t at the centre of the Gaussian.
@@ -76,14 +113,14 @@ func (t *transport) follow(hyper []float64) ([]float64, error) {
 
 // hardlyMoves reports whether the Gaussian of u stays much the same over the posterior of the hyperparameters, as with
 // far more data than informed directions. Plain coordinates then do as well, and also serve the model's other modes.
-func (t *transport) hardlyMoves(marginal objective) bool {
+func (t *transport) hardlyMoves() bool {
 	const (
 		reach  = 2.5 // posterior sds of the hyperparameters
 		slight = 1   // a Kullback-Leibler divergence, over which one step size serves
 		// The change of its log volume. The joint mode is then about one sd from the marginal one.
 		volume = reach
 	)
-	axes, err := marginal.axes(t.frame.Hyper)
+	axes := t.axes()
 	for k, axis := range axes.Vectors {
 		for _, distance := range [...]float64{-reach, reach} {
 			hyper := slices.Clone(t.frame.Hyper)
@@ -98,7 +135,7 @@ func (t *transport) hardlyMoves(marginal objective) bool {
 			}
 		}
 	}
-	return err == nil
+	return len(axes.Values) > 0
 }
 
 // divergence is the Kullback-Leibler divergence from the Gaussian of t under g to that under other.
@@ -117,14 +154,21 @@ func (g *gaussian) divergence(other *gaussian) float64 {
 	return squares/2 + g.precision.logDeterminant() - other.precision.logDeterminant()
 }
 
+// plain has no informed directions, so its coordinates are those of the prior at the given hyperparameters.
+func (p *Problem) plain(hyper []float64) *transport {
+	values := p.Values(hyper)
+	reference := &gaussian{values: values, likelihood: p.Likelihood(values)}
+	return &transport{Problem: p, frame: &Frame{Hyper: hyper}, reference: reference}
+}
+
 // frameAt linearises the model at the mode of x for the given hyperparameters. It searches from z, unless that is nil.
-func (p *Problem) frameAt(ctx context.Context, fixed *posterior.Posterior, hyper, z []float64) (*Frame, error) {
-	plain := &transport{Problem: p, frame: &Frame{Hyper: hyper}}
-	plain.reference = &gaussian{values: p.Values(hyper)}
-	plain.reference.likelihood = p.Likelihood(plain.reference.values)
+func (p *Problem) frameAt(
+	ctx context.Context, fixed *posterior.Posterior, hyper, z []float64,
+) (*Frame, *posterior.Mode, error) {
+	plain := p.plain(hyper)
 	held, err := plain.posterior(fixed, true)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	frame := &Frame{Hyper: hyper}
 	if z != nil { // a linear model may have led to where the real one has no value
@@ -136,12 +180,12 @@ func (p *Problem) frameAt(ctx context.Context, fixed *posterior.Posterior, hyper
 		if framework.IsFailure(err) {
 			z = nil
 		} else if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 	}
 	mode := &posterior.Mode{Z: z}
 	if err := held.FindMode(ctx, mode, roundIterations, nil); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	rank := denseRank
 	if p.priorOnlyScales() {
@@ -153,12 +197,12 @@ func (p *Problem) frameAt(ctx context.Context, fixed *posterior.Posterior, hyper
 		laplace, err = held.Laplace(ctx, mode.Z, faint, spareRank)
 	}
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	frame.Z = mode.Z
 	frame.Cost.Add(mode.Cost)
 	frame.Cost.Add(laplace.Cost)
-	return frame, fixed.Work(ctx, 1, func(w *posterior.Worker) error {
+	return frame, mode, fixed.Work(ctx, 1, func(w *posterior.Worker) error {
 		defer func() { frame.Cost.Add(w.TakeCost()) }()
 		return plain.newLayer(w, 0).linearise(frame, laplace.Vectors)
 	})

@@ -217,3 +217,6 @@ func (p *Problem) Draw(rng *rand.Rand) (x, values []float64, err error) {
 	}
 	return x, values, nil
 }
+
+// Nested reports whether the unknown's own prior has an unknown mean or sd.
+func (u Unknown) Nested() bool { return u.mean.unknown >= 0 || u.sd.unknown >= 0 }

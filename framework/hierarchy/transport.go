@@ -43,12 +43,13 @@ type transport struct {
 	rank     int
 	diagonal bool // only the diagonals of its matrices are used
 
-	offset      []float64   // the prior mean of u, without the unknown means
-	means       [][]float64 // what each part's unknown mean adds to that
-	covariances sync.Map    // of functions that give those of u in one part and piece, by those two numbers
-	groups      []quadratic // each group's share of the misfit, at the frame's hyperparameters
-	values      []float64   // the frame's hyperparameters
-	reference   *gaussian   // there
+	offset      []float64                // the prior mean of u, without the unknown means
+	means       [][]float64              // what each part's unknown mean adds to that
+	covariances sync.Map                 // of functions that give those of u in one part and piece, by those two numbers
+	groups      []quadratic              // each group's share of the misfit, at the frame's hyperparameters
+	values      []float64                // the frame's hyperparameters
+	reference   *gaussian                // there
+	axes        func() linalg.Eigenpairs // of the marginal there; none at the edge of its range
 }
 
 // mostDense is the rank beyond which dense matrices, whose cost is cubic, are avoided where that is exact.
@@ -81,6 +82,10 @@ func (p *Problem) newTransport(frame *Frame) (t *transport, err error) {
 	} else if t.groups, err = t.expand(p.Likelihood(t.values), len(p.scales)); err != nil {
 		return nil, err
 	}
+	t.axes = sync.OnceValue(func() linalg.Eigenpairs {
+		axes, _ := t.marginal().axes(frame.Hyper)
+		return axes
+	})
 	t.reference, err = t.at(frame.Hyper)
 	return t, err
 }

@@ -60,7 +60,7 @@ func (c *Cost) countFailure(err error) {
 
 // Calls counts the calls of the model in a cost. Products with a Jacobian of finite differences make none.
 func (p *Posterior) Calls(c Cost) int {
-	if p.can.GaussNewton || p.can.Adjoint && p.HasGaussNewton() {
+	if p = p.bottom(); p.can.GaussNewton || p.can.Adjoint && p.HasGaussNewton() {
 		return c.Evaluations + c.Products
 	}
 	return c.Evaluations

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"math/rand/v2"
 
 	"github.com/lisrun/lisrun/framework"
 )
@@ -17,6 +18,20 @@ type Layer interface {
 	// Locate returns x at a point, and the point's coordinates that stand for hyperparameters. It does not run the model,
 	// and the results are valid until the layer's next call.
 	Locate(point []float64) (x, hyper []float64, err error)
+}
+
+// Proposer is a layer that can move its leading coordinates by an approximation of the misfit, without the model.
+type Proposer interface {
+	// Propose gives new leading coordinates, or nil for none, by a kernel that is reversible for the approximation times
+	// their prior. It also returns the change in the approximation.
+	Propose(point []float64, rng *rand.Rand) (leading []float64, change float64, err error)
+}
+
+// Proposer is the worker's layer if that makes proposals, and otherwise nil.
+func (w *Worker) Proposer() Proposer {
+	l, _ := w.evaluator.(layered)
+	proposer, _ := l.Layer.(Proposer)
+	return proposer
 }
 
 // Through returns the posterior in the coordinates of a layer, which have the given prior. It shares the evaluators of

@@ -82,7 +82,7 @@ func differenced(v []float64) []float64 {
 func rootMeanSquare(v []float64) float64 { return floats.Norm(v, 2) / math.Sqrt(float64(len(v))) }
 
 // SetDifferenceStep changes the step of finite differences. No worker may be at work.
-func (p *Posterior) SetDifferenceStep(step float64) { p.settings.DifferenceStep = step }
+func (p *Posterior) SetDifferenceStep(step float64) { p.bottom().settings.DifferenceStep = step }
 
 // MisfitOrInfinity is the misfit, which is +Inf where the model fails.
 func MisfitOrInfinity(target framework.Misfitter, position []float64) (float64, error) {

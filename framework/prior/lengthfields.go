@@ -25,7 +25,7 @@ const (
 
 	// An SPDE field reaches this many prior sds of the length, but no further than so many widths of its geometry.
 	spdeReach, spdeWidths = 6, 30
-	// independentBelow is a length, in widths of the geometry, that is far below any spacing.
+	// Lengths under this share of the geometry's width, and of the typical length, are far below any spacing.
 	independentBelow = 1e-7
 )
 
@@ -98,7 +98,7 @@ func (f *family) measure() error {
 		f.width = max(f.width, 2*math.Sqrt(squaredDistance(point, points[0])))
 	}
 	f.width = cmp.Or(f.width, f.kernel.Length)
-	f.shortest = independentBelow * f.width
+	f.shortest = independentBelow * min(f.width, f.kernel.Length)
 	return nil
 }
 

@@ -28,10 +28,21 @@ func (p *copula) Transform(i int, x float64) (value, slope float64) {
 
 // parameter is one that a marginal takes, with a value for each unknown.
 type parameter struct {
-	name     string
-	values   []float64
-	positive bool
+	name        string
+	values      []float64
+	least, most float64
 }
+
+func locationOf(values []float64) parameter {
+	return parameter{"location", values, -math.MaxFloat64, math.MaxFloat64}
+}
+
+func scaleOf(name string, values []float64) parameter {
+	return parameter{name, values, math.SmallestNonzeroFloat64, math.MaxFloat64}
+}
+
+// shapeOf has limits since the tails take time as its square root, and a tiny one puts every quantile beyond the floats.
+func shapeOf(name string, values []float64) parameter { return parameter{name, values, 1e-3, 1e7} }
 
 func newCopula(
 	base framework.Prior, build func(i int) (distribution, error), given ...parameter,
@@ -44,11 +55,16 @@ func newCopula(
 			return nil, fmt.Errorf("the prior has %d unknowns, but %s has %d values", base.Dim(), p.name, len(p.values))
 		}
 		for i, value := range p.values {
-			if p.positive && !(value > 0) {
-				return nil, fmt.Errorf("%s is %v for unknown %d; it must be positive", p.name, value, i+1)
-			} else if !isNumber(value) {
-				return nil, fmt.Errorf("%s is %v for unknown %d; it must be finite", p.name, value, i+1)
+			if value >= p.least && value <= p.most {
+				continue
 			}
+			rule := fmt.Sprintf("from %v to %v", p.least, p.most)
+			if p.least > 0 && value <= 0 {
+				rule = "positive"
+			} else if !isNumber(value) {
+				rule = "finite"
+			}
+			return nil, fmt.Errorf("%s is %v for unknown %d; it must be %s", p.name, value, i+1, rule)
 		}
 	}
 	p := &copula{Prior: base, sd: squareRoots(base.Variance()), marginals: make([]distribution, base.Dim())}
@@ -68,14 +84,14 @@ func newCopula(
 // Gaussian base. It is a [framework.TransformedPrior].
 func Gamma(base framework.Prior, shape, rate []float64) (framework.Prior, error) {
 	build := func(i int) (distribution, error) { return newGamma(shape[i], rate[i]), nil }
-	return newCopula(base, build, parameter{"shape", shape, true}, parameter{"rate", rate, true})
+	return newCopula(base, build, shapeOf("shape", shape), scaleOf("rate", rate))
 }
 
 // Beta is the prior whose marginals have densities ∝ x^(a−1)·(1−x)^(b−1), tied by the correlations of the Gaussian
 // base. It is a [framework.TransformedPrior].
 func Beta(base framework.Prior, a, b []float64) (framework.Prior, error) {
 	build := func(i int) (distribution, error) { return beta{newOdds(a[i], b[i])}, nil }
-	return newCopula(base, build, parameter{"a", a, true}, parameter{"b", b, true})
+	return newCopula(base, build, shapeOf("a", a), shapeOf("b", b))
 }
 
 // Student is the prior whose marginals are location + scale·t, for Student's t, cut off below lower, which may be −∞.
@@ -86,15 +102,14 @@ func Student(base framework.Prior, dof, location, scale, lower []float64) (frame
 		return nil, fmt.Errorf("dof has %d values, but lower has %d", len(dof), len(lower))
 	}
 	build := func(i int) (distribution, error) { return newStudent(dof[i], location[i], scale[i], lower[i]) }
-	return newCopula(base, build,
-		parameter{"dof", dof, true}, parameter{"location", location, false}, parameter{"scale", scale, true})
+	return newCopula(base, build, shapeOf("dof", dof), locationOf(location), scaleOf("scale", scale))
 }
 
 // Laplace is the prior whose marginals have densities ∝ exp(−|x − location|/scale), tied by the correlations of the
 // Gaussian base. It is a [framework.TransformedPrior].
 func Laplace(base framework.Prior, location, scale []float64) (framework.Prior, error) {
 	build := func(i int) (distribution, error) { return laplace{location[i], scale[i]}, nil }
-	return newCopula(base, build, parameter{"location", location, false}, parameter{"scale", scale, true})
+	return newCopula(base, build, locationOf(location), scaleOf("scale", scale))
 }
 
 type laplace struct{ location, scale float64 }

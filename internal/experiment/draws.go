@@ -105,6 +105,9 @@ func (s *Session) writeDraws(r *recordedRun) error {
 	if err := r.addFields(groups); err != nil {
 		return err
 	}
+	for _, h := range r.Hyper() {
+		groups.addSeries(h.Label, 1, h.Draws)
+	}
 	for _, q := range r.quantities {
 		if q.Draws != nil {
 			groups.addSeries(q.Name, q.Stride, q.Draws)

@@ -14,6 +14,7 @@ import (
 const (
 	tracePoints  = 500
 	tracedChains = 8
+	tracedHypers = 3
 )
 
 // showRun draws the misfit, the first coordinate and the one that mixes worst.
@@ -30,6 +31,10 @@ func (g *Gallery) showRun(r *inversion.Run) {
 	}
 	if !r.Summary.Laplace {
 		add("misfit", r.Chains().Series((*chain.Chain).Misfit))
+	}
+	hypers := r.Hyper()
+	for _, h := range hypers[:min(len(hypers), tracedHypers)] {
+		add(h.Label, h.Draws)
 	}
 	if ess := r.Diagnostics.BulkESS; len(ess) > 0 {
 		add("coordinate 1", r.Chains().Coordinate(0))

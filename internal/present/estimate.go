@@ -30,6 +30,7 @@ func (g *Gallery) showEstimate(e *inversion.Estimate) error {
 	}
 	quantities.Panels = quantities.Panels[:min(len(quantities.Panels), figure.MaxPanels)]
 	g.Draw(name, "quantities", quantities)
+	g.Draw(name, "hyperparameters", hyperparameters(e.Hyper))
 	if e.Fit != nil {
 		g.Draw(name, "data-fit", dataFit(e.Fit, p))
 	}

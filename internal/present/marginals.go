@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/internal/present/figure"
 	"github.com/lisrun/lisrun/inversion"
 )
@@ -43,7 +44,7 @@ func (g *Gallery) showMarginals(e *inversion.Estimate) error {
 	pairs := figure.Figure{Title: "Pairs of unknowns"}
 	pairs.Caption = "Draws from the posterior. A slanted cloud is a trade-off that the data cannot settle."
 	for i := range values {
-		marginals.Panels = append(marginals.Panels, histogram(p, i, values[i]))
+		marginals.Panels = append(marginals.Panels, histogram(p.Prior, i, p.UnknownName(i), values[i]))
 		for j := i + 1; j < len(values) && len(values) <= pairedAtMost; j++ {
 			cloud := figure.Series{Style: "points"}
 			for k := 0; k < len(values[i]); k += 1 + len(values[i])/pairPoints {
@@ -80,10 +81,10 @@ func onPriorScale(p *inversion.Posterior, values [][]float64) figure.Figure {
 }
 
 // histogram leaves out the farthest 0.2% on each side, so that a long tail does not squeeze the rest.
-func histogram(p *inversion.Posterior, unknown int, values []float64) figure.Panel {
+func histogram(prior framework.Prior, unknown int, name string, values []float64) figure.Panel {
 	sorted := slices.Sorted(slices.Values(values))
 	low, high := sorted[len(sorted)/500], sorted[len(sorted)-1-len(sorted)/500]
-	panel, width := figure.Panel{XLabel: p.UnknownName(unknown), YLabel: "density"}, (high-low)/marginalBins
+	panel, width := figure.Panel{XLabel: name, YLabel: "density"}, (high-low)/marginalBins
 	if !(width > 0) || math.IsInf(width, 0) {
 		return panel
 	}
@@ -95,7 +96,7 @@ func histogram(p *inversion.Posterior, unknown int, values []float64) figure.Pan
 		}
 	}
 	below := func(value float64) float64 {
-		return distuv.UnitNormal.CDF(inversion.PriorScore(p.Prior, unknown, value))
+		return distuv.UnitNormal.CDF(inversion.PriorScore(prior, unknown, value))
 	}
 	for bin := range marginalBins {
 		from := low + float64(bin)*width

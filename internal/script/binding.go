@@ -24,7 +24,8 @@ type member struct {
 func api() map[string]member {
 	all := map[string]member{}
 	for _, part := range []map[string]member{
-		parameterMembers(), readMembers(), vectorMembers(), modelMembers(), priorMembers(), posteriorMembers(),
+		parameterMembers(), readMembers(), vectorMembers(), modelMembers(), priorMembers(), marginalMembers(),
+		posteriorMembers(),
 		subspaceMembers(), sampleMembers(), kernelMembers(), estimateMembers(), quantityMembers(), plotMembers(),
 		campaignMembers(), solveMembers(), programMembers(), meshMembers(),
 	} {

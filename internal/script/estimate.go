@@ -24,6 +24,7 @@ func estimateMembers() map[string]member {
 		"Estimate.variance_complement": vector(func(e *estimated) []float64 { return e.VarianceComplement }),
 		"Estimate.variance_saved":      number(func(e *estimated) float64 { return e.VarianceSaved }),
 		"Estimate.estimator":           textField(func(e *estimated) string { return e.Summary.Estimator }),
+		"Estimate.hyper":               constant(hyperResults),
 		"Estimate.outputs":             constant(outputResults),
 		"Estimate.quantities":          constant(quantityResults),
 		"Estimate:covariance": {args: 1, run: method(func(c *call, e *estimated) lua.LValue {

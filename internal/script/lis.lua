@@ -293,8 +293,8 @@ function Prior:spectrum() end
 
 ---Give one of sd, covariance, precision, and operator with mass.
 ---@class (exact) lis.GaussianOptions
----@field mean? lis.Spread Default 0.
----@field sd? lis.Spread
+---@field mean? lis.Spread|lis.Prior Default 0.
+---@field sd? lis.Spread|lis.Prior
 ---@field covariance? lis.Matrix It may be singular.
 ---@field precision? lis.Matrix|string A matrix, or the path of a Matrix Market file.
 ---@field operator? lis.Matrix|lis.Numbers|string A in the precision A·M⁻¹·A: likewise, or its diagonal.
@@ -308,9 +308,9 @@ function lis.prior.gaussian(options) end
 
 ---@class (exact) lis.SPDEOptions
 ---@field on lis.Places
----@field length number The correlation length.
----@field sd? number Default 1.
----@field mean? lis.Spread Default 0.
+---@field length lis.Scale The correlation length.
+---@field sd? lis.Scale Default 1.
+---@field mean? lis.Spread|lis.Prior Default 0.
 ---@field anisotropy? lis.Matrix Σ in the distance √(dᵀΣ⁻¹d). Default the identity.
 
 ---@class (exact) lis.FieldOptions: lis.SPDEOptions
@@ -366,16 +366,51 @@ function lis.prior.lognormal(options) end
 ---@return lis.Prior
 function lis.prior.truncated(options) end
 
----@class (exact) lis.UniformOptions
----@field lower? lis.Spread Default 0.
----@field upper? lis.Spread Default 1.
+---@class (exact) lis.MarginalOptions
 ---@field base? lis.Prior A Gaussian prior whose correlations tie the unknowns.
 ---@field dim? integer
 ---@field names? string|string[]
 
+---@class (exact) lis.UniformOptions: lis.MarginalOptions
+---@field lower? lis.Spread Default 0.
+---@field upper? lis.Spread Default 1.
+
 ---@param options? lis.UniformOptions
 ---@return lis.Prior
 function lis.prior.uniform(options) end
+
+---@class (exact) lis.GammaOptions: lis.MarginalOptions
+---@field shape lis.Spread
+---@field rate? lis.Spread Default 1.
+
+---@param options lis.GammaOptions
+---@return lis.Prior
+function lis.prior.gamma(options) end
+
+---@class (exact) lis.BetaOptions: lis.MarginalOptions
+---@field a lis.Spread
+---@field b lis.Spread
+
+---@param options lis.BetaOptions
+---@return lis.Prior
+function lis.prior.beta(options) end
+
+---@class (exact) lis.LaplaceOptions: lis.MarginalOptions
+---@field location? lis.Spread Default 0.
+---@field scale? lis.Spread Default 1.
+
+---@param options? lis.LaplaceOptions
+---@return lis.Prior
+function lis.prior.laplace(options) end
+
+---@class (exact) lis.StudentOptions: lis.LaplaceOptions
+---@field dof lis.Spread
+---@field lower? lis.Spread Default -math.huge.
+
+---With dof = 1 and lower = 0 it is the half-Cauchy.
+---@param options lis.StudentOptions
+---@return lis.Prior
+function lis.prior.student(options) end
 
 -- The posterior
 
@@ -564,6 +599,15 @@ function Run:estimate(options) end
 ---@field mcse number|lis.Vector
 ---@field variance_saved number
 
+---Each is a vector, by group, if one prior gave every group of observations a scale.
+---@class lis.Hyper
+---@field mean number|lis.Vector
+---@field sd number|lis.Vector
+---@field mcse number|lis.Vector
+---@field median number|lis.Vector
+---@field lower number|lis.Vector With upper, a band that holds 95%.
+---@field upper number|lis.Vector
+
 ---@class lis.Outputs
 ---@field mean lis.Vector
 ---@field sd lis.Vector
@@ -581,6 +625,7 @@ function Run:estimate(options) end
 ---@field variance_lis? lis.Vector The subspace's part of the variance.
 ---@field variance_complement? lis.Vector The rest of it.
 ---@field variance_saved number How many times larger the plain estimator's Monte Carlo variance is.
+---@field hyper table<string, lis.Hyper> The priors that stood in place of numbers, by name.
 ---@field outputs? lis.Outputs Of every output of the model, observed or not, without noise.
 ---@field quantities table<string, lis.Result>
 local Estimate = {}

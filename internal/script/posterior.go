@@ -33,8 +33,9 @@ func posteriorMembers() map[string]member {
 
 // modeEigenvalues are computed when first asked for, by which time the script may have changed a model written in Lua.
 func modeEigenvalues(c *call, m *inversion.Mode) lua.LValue {
-	if c.luaModels[m.Posterior] != nil {
-		defer c.keepIdentity()()
+	defer c.keepIdentity()()
+	// With hyperparameters the mode's misfit is not that of x alone.
+	if c.luaModels[m.Posterior] != nil && !m.Posterior.Hierarchical() {
 		c.check(m.Posterior.Direct(c.ctx, func(w *posterior.Worker) error {
 			now, err := w.Misfit(m.X)
 			if err == nil && math.Abs(now-float64(m.Summary.Misfit)) > 1e-6*(1+math.Abs(now)) {

@@ -46,7 +46,7 @@ func priorMembers() map[string]member {
 			return c.named(sd, p.Names)
 		}),
 		"Prior:draw": {args: 1, options: []string{"seed"}, run: method(func(c *call, p *experiment.Prior) lua.LValue {
-			return c.named(drawPrior(p.Prior, 1, c.stream("prior draw")), p.Names)
+			return c.named(c.drawWithHypers(p.Prior, c.stream("prior draw")), p.Names)
 		})},
 		"Prior:spectrum": {run: method(func(c *call, p *experiment.Prior) lua.LValue {
 			spectrum := func(linalg.Progress) ([]float64, error) { return prior.Spectrum(p.Prior) }
@@ -75,7 +75,7 @@ func (o options) dim(lists ...string) int {
 		return dim.length(1)
 	}
 	for _, name := range lists {
-		if list := o.get(name); list.lua.Type() == lua.LTTable {
+		if list := o.get(name); list.lua.Type() == lua.LTTable && list.hyper() == nil {
 			return len(list.numbers())
 		}
 	}
@@ -83,7 +83,7 @@ func (o options) dim(lists ...string) int {
 }
 
 func (o options) mean(n int) []float64 {
-	mean := o.get("mean").or(0)
+	mean := o.get("mean").orIfUnknown(0)
 	return mean.allFinite(mean.spread(n))
 }
 
@@ -113,7 +113,7 @@ func gaussianPrior(o options) *experiment.Prior {
 	switch given := o.get(kind); {
 	case kind == "sd":
 		mean = o.mean(o.dim("mean", "sd", "lower", "upper"))
-		sd := given.spread(len(mean))
+		sd := given.orIfUnknown(1).spread(len(mean))
 		diagonal, err := prior.Diagonal(mean, sd)
 		c.check(err)
 		result.Prior, result.Key = diagonal, runfolder.NewKey(kind, mean, sd)
@@ -144,7 +144,7 @@ func gaussianPrior(o options) *experiment.Prior {
 		c.fail("dim is %d, but the %s is of size %d", dim, kind, len(mean))
 	}
 	result.Names = o.names(len(mean))
-	return result
+	return o.withHypers(result)
 }
 
 // sparseMatrix takes the path of a Matrix Market file, a square matrix, or a list that is the diagonal.
@@ -185,7 +185,10 @@ func flatEntries(entries []sparse.Entry) []float64 {
 
 // kernel has the options that all fields share.
 func (o options) kernel() prior.Kernel {
-	kernel := prior.Kernel{SD: o.get("sd").or(1).positive(), Length: o.get("length").positive()}
+	kernel := prior.Kernel{SD: o.get("sd").orIfUnknown(1).positive(), Length: 1}
+	if length := o.get("length"); length.hyper() == nil {
+		kernel.Length = length.positive()
+	}
 	kernel.Anisotropy = optional(o.get("anisotropy"), value.matrix)
 	return kernel
 }
@@ -208,11 +211,15 @@ func fieldPrior(c *call) lua.LValue {
 	if (prior.Builder{Exact: exact}).Approximates(on) {
 		key = runfolder.NewKey("vecchia", key)
 	}
-	field := c.build(func(b prior.Builder) (framework.Prior, error) {
-		b.Exact = exact
+	if exact && o.get("length").hyper() != nil {
+		key = runfolder.NewKey("exact", key)
+	}
+	return o.field(on, key, func(b prior.Builder, length *prior.Hyper) (framework.Prior, error) {
+		if b.Exact = exact; length != nil {
+			return b.FieldOfUnknownLength(mean, on, k, length)
+		}
 		return b.Field(mean, on, k)
 	})
-	return c.object("Prior", &experiment.Prior{Prior: field, Key: key, Geometry: on})
 }
 
 func spdePrior(c *call) lua.LValue {
@@ -226,8 +233,12 @@ func spdePrior(c *call) lua.LValue {
 	if k.Anisotropy != nil {
 		key = runfolder.NewKey(key, k.Anisotropy)
 	}
-	field := c.build(func(b prior.Builder) (framework.Prior, error) { return b.SPDE(mean, on, k) })
-	return c.object("Prior", &experiment.Prior{Prior: field, Key: key, Geometry: on})
+	return o.field(on, key, func(b prior.Builder, length *prior.Hyper) (framework.Prior, error) {
+		if length != nil {
+			return b.SPDEOfUnknownLength(mean, on, k, length)
+		}
+		return b.SPDE(mean, on, k)
+	})
 }
 
 func conditionedPrior(c *call) lua.LValue {
@@ -302,12 +313,7 @@ func logNormalPrior(c *call) lua.LValue {
 
 func uniformPrior(c *call) lua.LValue {
 	o := c.options()
-	base := o.base(func(o options) *experiment.Prior {
-		n := o.dim("lower", "upper")
-		standard, err := prior.Diagonal(make([]float64, n), slices.Repeat([]float64{1}, n))
-		c.check(err)
-		return &experiment.Prior{Prior: standard, Key: runfolder.NewKey("standard", n), Names: o.names(n)}
-	})
+	base := o.standardBase("lower", "upper")
 	return c.bounded(base, "uniform", prior.Uniform, o.get("lower").or(0), o.get("upper").or(1))
 }
 

@@ -51,7 +51,7 @@ func TestAnnotationsMatchTheModule(t *testing.T) {
 	classes := map[string][]string{}
 	var annotated []string
 	classBlock := regexp.MustCompile(`(?m)^---@class (\(exact\) )?lis\.(\w+)(?:: lis\.(\w+))?\n((?:---@.*\n)*)`)
-	plainTables := []string{"State", "Outputs", "Result", "Approximation", "WeightedMode"}
+	plainTables := []string{"State", "Outputs", "Hyper", "Result", "Approximation", "WeightedMode"}
 	for _, match := range classBlock.FindAllStringSubmatch(text, -1) {
 		isOptions, class, parent, body := match[1] != "", match[2], match[3], match[4]
 		classes[class] = append(submatches(`@field (\w+)`, body), classes[parent]...)

@@ -44,3 +44,41 @@ fails("the noise groups have 3 entries", misfit, { noise_sd = 1, noise_groups = 
 fails("has 1 times", misfit, { noise_sd = 1, noise_correlation = { times = { 0 }, length = 1 } })
 local own = lis.model { dim = 1, misfit = function(x) return x[1] ^ 2 end }
 fails("need a forward map", problem, { model = own, data = 1, likelihood = "poisson" })
+
+-- Marginals.
+near(lis.prior.gamma { shape = { 2, 9 }, rate = 3 }.sd, { math.sqrt(2) / 3, 1 })
+near(lis.prior.beta { a = 1, b = 3 }.mean, 0.25)
+near(lis.prior.student { dof = 4, location = 1, scale = 2 }.sd, 2 * math.sqrt(2))
+near(lis.prior.laplace { scale = 2, dim = 2 }.sd, { 2 * math.sqrt(2), 2 * math.sqrt(2) })
+fails("shape is -1 for unknown 1", lis.prior.gamma, { shape = -1 })
+
+-- A level that is fixed at 1 leaves each group's sd to its one residual.
+local wide = lis.prior.lognormal { sd = 0.5 }
+local fixed = lis.prior.gaussian { mean = 1, sd = 0 }
+est = problem { prior = fixed, data = { 4, 2 }, observed = { 1, 2 }, noise_sd = wide, noise_groups = { "far", "near" } }
+  :sample { draws = 300, warmup = 100 }:estimate {}
+for group, residual in pairs { far = 3, near = 0 } do
+  local want = quadrature(function(s) return math.exp(-2 * math.log(s) ^ 2 - (residual / s) ^ 2 / 2) / s ^ 2 end, 0.01, 20)
+  near(est.hyper.noise_sd.mean[group], want, 4 * est.hyper.noise_sd.mcse[group])
+end
+
+-- Names: the prior's own, or else the option's.
+local function names(options)
+  options.data, options.observed = { 3, 1 }, { 1, 2 }
+  local list = {}
+  for name in pairs(problem(options):sample { draws = 10, warmup = 10 }:estimate {}.hyper) do list[#list + 1] = name end
+  table.sort(list)
+  return table.concat(list, " ")
+end
+local tau = lis.prior.student { dof = 1, lower = 0, names = "tau" }
+same(names { prior = lis.prior.lognormal { mean = standard, sd = tau }, noise_sd = 1, noise_scale = tau }, "mean tau")
+same(names { prior = lis.prior.field { on = { 0 }, length = wide }, noise_sd = wide,
+  noise_correlation = { times = { 0, 1 }, length = wide } }, "length noise_length noise_sd")
+
+fails("the prior of noise_sd allows negative values", misfit, { noise_sd = standard })
+fails("the prior of sd allows negative values", lis.prior.gaussian, { sd = lis.prior.student { dof = 1 } })
+fails("the prior of length allows negative values", lis.prior.spde, { on = { grid = { shape = { 4 } } }, length = standard })
+fails("must have one unknown, not 3", lis.prior.gaussian, { sd = 1, mean = prior })
+fails("only a Gaussian or log-normal prior", lis.prior.truncated, { sd = wide, lower = 0 })
+fails("two hyperparameters are named", misfit,
+  { prior = lis.prior.gaussian { sd = tau }, noise_sd = lis.prior.lognormal { sd = 1, names = "tau" } })
