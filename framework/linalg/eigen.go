@@ -32,7 +32,10 @@ func (e Eigenpairs) Leading(count int) Eigenpairs {
 }
 
 // EigenSymmetric decomposes a small symmetric matrix, of which it reads the lower triangle.
-func EigenSymmetric(a [][]float64) (Eigenpairs, error) {
+func EigenSymmetric(a [][]float64) (Eigenpairs, error) { return eigenSymmetric(a, nil) }
+
+// eigenSymmetric gives up with the error of stop, which may be nil.
+func eigenSymmetric(a [][]float64, stop func() error) (Eigenpairs, error) {
 	if len(a) == 0 {
 		return Eigenpairs{}, nil
 	}
@@ -41,7 +44,11 @@ func EigenSymmetric(a [][]float64) (Eigenpairs, error) {
 			return Eigenpairs{}, errors.New("a matrix to be decomposed holds NaN or infinity")
 		}
 	}
-	values, vectors, ok := symmetric.Eigen(a)
+	stopped := func() bool { return stop != nil && stop() != nil }
+	values, vectors, ok := symmetric.Eigen(a, stopped)
+	if stopped() {
+		return Eigenpairs{}, stop()
+	}
 	if !ok {
 		return Eigenpairs{}, errors.New("a symmetric eigendecomposition did not converge")
 	}
@@ -74,6 +81,8 @@ type Eigensolver struct {
 	Threshold float64
 	Tolerance float64 // on the residual of each pair, relative to its eigenvalue
 	MaxRank   int     // at most this many pairs are returned
+	// Stop, if not nil, is asked during long work between products. Once it gives an error it must go on giving it.
+	Stop func() error
 
 	basis      [][]float64 // orthonormal; the operator has been applied to the first len(projection) rows
 	projection [][]float64 // projection[j][i] = basis[i]·A·basis[j], and zero past the end of the row
@@ -83,6 +92,28 @@ type Eigensolver struct {
 
 const krylovBlock = 4
 
+// From costlyLook vectors on, decomposing the projection takes longer than all else. It then waits until the space has
+// grown by lookGrowth, or its newest vectors see under spentShare of the threshold, as when the last pairs converge.
+const (
+	costlyLook = 1024
+	spentShare = 0.1
+	lookGrowth = 3
+)
+
+// tooSoon reports whether a look at the Ritz pairs would be costly, and most likely in vain.
+func (s *Eigensolver) tooSoon(lastLook int) bool {
+	done := len(s.projection)
+	if done < costlyLook || done >= min(lookGrowth*lastLook, s.MaxRank, len(s.basis)) {
+		return false
+	}
+	for j := s.recent; j < done; j++ {
+		if s.projection[j][j] > spentShare*s.Threshold {
+			return true
+		}
+	}
+	return false
+}
+
 // Solve returns the pairs of the dim×dim operator. Their vectors are valid until the next call.
 func (s *Eigensolver) Solve(apply Operator, dim int, rng *rand.Rand) (Eigenpairs, error) {
 	s.spare = append(s.spare, s.basis...)
@@ -91,16 +122,16 @@ func (s *Eigensolver) Solve(apply Operator, dim int, rng *rand.Rand) (Eigenpairs
 	}
 	s.basis, s.projection, s.recent = s.basis[:0], s.projection[:0], 0
 	starts := s.addStarts(krylovBlock, dim, rng)
-	for nextLook := 2 * krylovBlock; ; {
+	for lastLook, nextLook := 0, 2*krylovBlock; ; {
 		if err := s.expand(apply, dim); err != nil {
 			return Eigenpairs{}, err
 		}
 		done := len(s.projection)
-		if done < nextLook && done < len(s.basis) {
+		if done < nextLook && done < len(s.basis) || s.tooSoon(lastLook) {
 			continue
 		}
-		nextLook = done + done/8
-		ritz, err := EigenSymmetric(s.projection)
+		lastLook, nextLook = done, done+done/8
+		ritz, err := eigenSymmetric(s.projection, s.Stop)
 		if err != nil {
 			return Eigenpairs{}, err
 		}
@@ -159,7 +190,7 @@ func (s *Eigensolver) expand(apply Operator, dim int) error {
 	for _, from := range []int{s.recent, 0} {
 		overlaps := NewBlock(len(images), len(old)-from)
 		Gram(overlaps, images, old[from:])
-		AddProduct(images, -1, overlaps, old[from:])
+		subtractProduct(images, overlaps, old[from:])
 		for k := range images {
 			Axpy(columns[k][from:], 1, overlaps[k])
 			removed[k] = math.Sqrt(Dot(overlaps[k], overlaps[k]))
@@ -184,6 +215,23 @@ func (s *Eigensolver) expand(apply Operator, dim int) error {
 		s.projection = append(s.projection, column)
 	}
 	return nil
+}
+
+// subtractProduct takes Σₖ weights[i][k]·rows[k] from each dst[i]. Very many rows go a slab at a time, since the kernel
+// would otherwise read only a few columns of each in a pass.
+func subtractProduct(dst, weights, rows [][]float64) {
+	const slabRows = 16
+	slab, part := len(rows), make([][]float64, len(weights))
+	if slab > costlyLook {
+		slab = slabRows
+	}
+	for from := 0; from < len(rows); from += slab {
+		to := min(from+slab, len(rows))
+		for i := range part {
+			part[i] = weights[i][from:to]
+		}
+		AddProduct(dst, -1, part, rows[from:to])
+	}
 }
 
 // converged asks that the wanted pairs be accurate, and that the first unwanted one stay under the threshold.

@@ -13,9 +13,17 @@ import (
 // negligible, in a matrix scaled to entries of at most 1, is far below round-off, and its square does not underflow.
 const negligible = 1e-100
 
+// A matrix of more than cachedSize rows outgrows the caches. Its basis is then worked on in panels of panelSize rows or
+// columns, each of which takes many reflections or rotations before the next is read.
+const (
+	cachedSize = 512
+	panelSize  = 64
+)
+
 // Eigen returns the eigenvalues, in falling order, and the orthonormal eigenvectors, one in each row, of the finite
-// matrix whose lower triangle is given. It reports whether the iteration converged.
-func Eigen(lower [][]float64) (values []float64, vectors [][]float64, ok bool) {
+// matrix whose lower triangle is given. It reports whether the iteration converged, and gives up soon after stopped
+// first returns true.
+func Eigen(lower [][]float64, stopped func() bool) (values []float64, vectors [][]float64, ok bool) {
 	n, largest := len(lower), 0.0
 	for i, row := range lower {
 		for _, v := range row[:i+1] {
@@ -26,16 +34,16 @@ func Eigen(lower [][]float64) (values []float64, vectors [][]float64, ok bool) {
 		largest = 1
 	}
 	// Small eigenvalues keep more digits if the large entries come last, and callers tend to have them first.
-	a := square(n)
+	a := rectangle(n, n)
 	for i, row := range lower {
 		for j, v := range row[:i+1] {
 			a[n-1-i][n-1-j] = v / largest
 			a[n-1-j][n-1-i] = a[n-1-i][n-1-j]
 		}
 	}
-	diagonal, beside := tridiagonalise(a)
-	basis := accumulate(a)
-	if !diagonalise(diagonal, beside, basis) {
+	diagonal, beside := tridiagonalise(a, stopped)
+	basis := accumulate(a, stopped)
+	if !diagonalise(diagonal, beside, &rotations{basis: basis}, stopped) {
 		return nil, nil, false
 	}
 	order := make([]int, n)
@@ -50,10 +58,10 @@ func Eigen(lower [][]float64) (values []float64, vectors [][]float64, ok bool) {
 	return values, vectors, true
 }
 
-// square is a zero matrix whose rows start on cache lines.
-func square(n int) [][]float64 {
+// rectangle is a zero matrix of n columns whose rows start on cache lines.
+func rectangle(height, n int) [][]float64 {
 	pitch := (n + kernel.Lanes - 1) / kernel.Lanes * kernel.Lanes
-	data, rows := kernel.Aligned(make([]float64, n*pitch+kernel.Lanes)), make([][]float64, n)
+	data, rows := kernel.Aligned(make([]float64, height*pitch+kernel.Lanes)), make([][]float64, height)
 	for i := range rows {
 		rows[i] = data[i*pitch:][:n:n]
 	}
@@ -70,11 +78,11 @@ func leading(views, a [][]float64, k int) [][]float64 {
 
 // tridiagonalise clears each row k, from the last, by a reflection I − vvᵀ, and leaves v in a[k][:k]. In the result,
 // beside[k] joins k and k+1.
-func tridiagonalise(a [][]float64) (diagonal, beside []float64) {
+func tridiagonalise(a [][]float64, stopped func() bool) (diagonal, beside []float64) {
 	n := len(a)
 	diagonal, beside = make([]float64, n), make([]float64, n)
 	views, work := make([][]float64, n), make([]float64, n)
-	for k := n - 1; k > 0; k-- {
+	for k := n - 1; k > 0 && !stopped(); k-- {
 		v, w := a[k][:k], work[:k]
 		norm := math.Copysign(math.Sqrt(kernel.Dot(v, v)), v[k-1])
 		if math.Abs(norm) < negligible {
@@ -98,22 +106,35 @@ func tridiagonalise(a [][]float64) (diagonal, beside []float64) {
 }
 
 // accumulate multiplies the reflections into the basis, by rows, in which the matrix is tridiagonal.
-func accumulate(reflections [][]float64) [][]float64 {
+func accumulate(reflections [][]float64, stopped func() bool) [][]float64 {
 	n := len(reflections)
-	basis, views, work := square(n), make([][]float64, n), make([]float64, n)
-	for k := range n {
-		basis[k][k] = 1
-		v, block := reflections[k][:k], leading(views, basis, k)
-		kernel.Dots(work[:k], block, v)
-		for i, row := range block {
-			kernel.Sum(row, -work[i], v, 1, row)
+	basis, views, work := rectangle(n, n), make([][]float64, n), make([]float64, n)
+	height := n
+	if n > cachedSize {
+		height = panelSize
+	}
+	for top := 0; top < n && !stopped(); top += height {
+		panel := basis[top:min(top+height, n)]
+		for k := top; k < n; k++ {
+			rows := min(k-top, len(panel)) // those above row k
+			if rows < len(panel) {
+				basis[k][k] = 1
+			}
+			for i := range rows {
+				views[i] = panel[i][:k]
+			}
+			v := reflections[k][:k]
+			kernel.Dots(work[:rows], views[:rows], v)
+			for i, row := range views[:rows] {
+				kernel.Sum(row, -work[i], v, 1, row)
+			}
 		}
 	}
 	return basis
 }
 
-// diagonalise is the implicit QL iteration, which rotates the rows of basis along with the matrix.
-func diagonalise(d, e []float64, basis [][]float64) bool {
+// diagonalise is the implicit QL iteration, which rotates the rows of the basis along with the matrix.
+func diagonalise(d, e []float64, turns *rotations, stopped func() bool) bool {
 	sweeps := 0
 	for first := 0; first < len(d); {
 		last := first
@@ -124,16 +145,58 @@ func diagonalise(d, e []float64, basis [][]float64) bool {
 			first++
 			continue
 		}
-		if sweeps++; sweeps > 30*len(d) {
+		if sweeps++; sweeps > 30*len(d) || stopped() {
 			return false
 		}
-		sweep(d[first:last+1], e[first:last+1], basis[first:last+1])
+		sweep(d[first:last+1], e[first:last+1], turns, first)
 	}
-	return true
+	turns.flush()
+	return !stopped()
 }
 
-// sweep is one step with Wilkinson's shift on an unreduced block: it chases a bulge from the last row to the first.
-func sweep(d, e []float64, basis [][]float64) {
+// rotations turns neighbouring rows of a basis: at once if it is small, and otherwise a batch at a time.
+type rotations struct {
+	basis, panel [][]float64
+	pending      []rotation
+}
+
+type rotation struct {
+	row      int
+	cos, sin float64
+}
+
+func (r *rotations) add(row int, cos, sin float64) {
+	if len(r.basis) <= cachedSize {
+		kernel.Rotate(r.basis[row+1], r.basis[row], cos, sin)
+		return
+	}
+	if r.pending = append(r.pending, rotation{row, cos, sin}); len(r.pending) == panelSize*len(r.basis) {
+		r.flush()
+	}
+}
+
+func (r *rotations) flush() {
+	n := len(r.basis)
+	if r.panel == nil && len(r.pending) > 0 {
+		r.panel = rectangle(n, panelSize)
+	}
+	for from := 0; from < n && len(r.pending) > 0; from += panelSize {
+		for i, row := range r.basis {
+			copy(r.panel[i], row[from:])
+		}
+		for _, turn := range r.pending {
+			kernel.Rotate(r.panel[turn.row+1], r.panel[turn.row], turn.cos, turn.sin)
+		}
+		for i, row := range r.basis {
+			copy(row[from:], r.panel[i])
+		}
+	}
+	r.pending = r.pending[:0]
+}
+
+// sweep is one step with Wilkinson's shift on the unreduced block that begins at row first: it chases a bulge from the
+// last row to that one.
+func sweep(d, e []float64, turns *rotations, first int) {
 	last := len(d) - 1
 	gap := (d[1] - d[0]) / (2 * e[0])
 	shift := d[0] - e[0]/(gap+math.Copysign(math.Hypot(gap, 1), gap))
@@ -153,7 +216,7 @@ func sweep(d, e []float64, basis [][]float64) {
 		t := (d[i]-d[i+1])*sin + 2*cos*coupling
 		moved, pivot = sin*t, cos*t-coupling
 		d[i+1] += moved
-		kernel.Rotate(basis[i+1], basis[i], cos, sin)
+		turns.add(first+i, cos, sin)
 	}
 	d[0], e[0], e[last] = d[0]-moved, pivot, 0
 }

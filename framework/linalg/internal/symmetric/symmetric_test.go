@@ -13,7 +13,7 @@ import (
 )
 
 func matrixOf(n int, entry func(i, j int) float64) [][]float64 {
-	a := square(n)
+	a := rectangle(n, n)
 	for i := range a {
 		for j := range i + 1 {
 			a[i][j] = entry(i, j)
@@ -48,7 +48,7 @@ func TestEigenpairsAreOrthonormalAndExact(t *testing.T) {
 	} {
 		for _, n := range []int{0, 1, 2, 3, 8, 21, 130} {
 			a := matrixOf(n, entry)
-			values, vectors, ok := Eigen(a)
+			values, vectors, ok := Eigen(a, never)
 			if !ok || len(values) != n {
 				t.Fatalf("%s %d: %d values, converged %v", name, n, len(values), ok)
 			}
@@ -75,7 +75,7 @@ func BenchmarkEigen(b *testing.B) {
 		a := matrixOf(n, func(_, _ int) float64 { return rng.NormFloat64() })
 		b.Run(fmt.Sprint(n, "/rows"), func(b *testing.B) {
 			for b.Loop() {
-				Eigen(a)
+				Eigen(a, never)
 			}
 		})
 		b.Run(fmt.Sprint(n, "/gonum"), func(b *testing.B) {
