@@ -35,6 +35,9 @@ type solver struct {
 func (p *Posterior) solveExactly(ctx context.Context, o SolveOptions) (*Answer, error) {
 	s := &solver{Posterior: p, name: p.session.Name("solve")}
 	s.seed = p.session.SeedOf(s.name)
+	if a, err := s.solveLinear(ctx, o); a != nil || err != nil {
+		return a, err
+	}
 	if err := s.findModes(ctx, o.Start); err != nil {
 		return nil, err
 	}
