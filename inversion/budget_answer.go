@@ -27,6 +27,7 @@ func (l *ledger) answer(ctx context.Context, found *surrogate.Answer, o SolveOpt
 	b.SDError, b.LargestSDError = verdict.Number(accuracy.SD), verdict.Number(accuracy.LargestSD)
 	b.Reducible, b.Unexplained = verdict.Number(accuracy.Reducible), verdict.Number(accuracy.Unexplained)
 	b.Unsettled, b.Walled = accuracy.Unsettled, accuracy.Walled
+	b.FoldsBack, b.MisfitError = accuracy.FoldsBack, verdict.Number(accuracy.MisfitError)
 
 	a := &Answer{Facts: verdict.Solve{Budget: b, Calls: b.Runs + b.Abandoned, Method: describeSurrogate(found, b)}}
 	a.Facts.Stage = p.stage(p.session.Name("solve"), l.cost, time.Since(l.opened).Seconds(), l.made == 0)

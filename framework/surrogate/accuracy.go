@@ -23,6 +23,10 @@ type Accuracy struct {
 	Unsettled bool
 	// Walled says that the runs that failed lie together, and are not scattered at random.
 	Walled bool
+	// FoldsBack says that probes have seen the far side of a ridge, where a Gaussian would miss another mode.
+	FoldsBack bool
+	// MisfitError is that of the newest runs, in nats, for a model that gives only a misfit.
+	MisfitError float64
 }
 
 // tally adds up the squared errors of means and sds.
@@ -110,7 +114,7 @@ func (g *gaussian) accuracy(ctx context.Context, p predictive, answer, unshifted
 
 	walled := t.addFailures(r.table, g.Subspace, func(int) float64 { return 0 })
 	a := t.accuracy(len(answer.sd))
-	a.Walled, a.Unsettled = walled, g.unsettled()
+	a.Walled, a.Unsettled, a.FoldsBack = walled, g.unsettled(), r.foldsBack()
 	a.Unexplained, err = p.largestShare(g.noise.covariance)
 	return a, err
 }
@@ -211,6 +215,11 @@ func (e *emulator) accuracy(ctx context.Context, all []particle, replay Replay) 
 	walled := t.addFailures(e.table, e.Subspace, e.followed) || e.walls.failures()
 	a := t.accuracy(e.Prior.Dim())
 	a.Walled, a.Unsettled, a.Unexplained = walled, replay.efficiency < leastEfficiency, e.unexplained()
+	if !e.hasResiduals() {
+		errors := slices.Clone(e.errors[0])
+		linalg.Multiply(errors, errors, e.residuals[0])
+		a.MisfitError = math.Sqrt(meanSquare(errors, e.drawnShares()))
+	}
 	return a, nil
 }
 
@@ -262,15 +271,20 @@ func (e *emulator) followed(entry int) (share float64) {
 // unexplained compares the errors of the newest runs with the noise alone, since the shape of an emulator's posterior
 // depends on more than the variance that it explains.
 func (e *emulator) unexplained() (largest float64) {
-	shares := e.unseenShares()
-	for i, r := range e.runs {
+	for _, errors := range e.allErrors() {
+		variance := meanSquare(errors, e.drawnShares())
+		largest = max(largest, variance/(1+variance))
+	}
+	return largest
+}
+
+// drawnShares are those of the newest runs that were drawn from the approximation, if there are any.
+func (t *table) drawnShares() []float64 {
+	shares := t.unseenShares()
+	for i, r := range t.runs {
 		if r.scout {
 			shares[i] *= roundOff
 		}
 	}
-	for _, errors := range e.allErrors() {
-		variance := meanSquare(errors, normalised(shares))
-		largest = max(largest, variance/(1+variance))
-	}
-	return largest
+	return normalised(shares)
 }

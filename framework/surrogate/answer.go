@@ -63,7 +63,7 @@ func (g *gaussian) answer(ctx context.Context, seed chain.Seed) (a *Answer, err 
 		return nil, err
 	}
 	a.LogEvidence = p.logEvidence() - g.fit.constantMisfit(len(g.fit.residuals))
-	a.LogEvidenceError = lostInformation(g.fit.errors, g.fit.unseenShares())
+	a.LogEvidenceError = p.doubt(g.noise.covariance)
 	if a.Accuracy, err = g.accuracy(ctx, p, m, linear); err != nil {
 		return nil, err
 	}

@@ -122,12 +122,16 @@ func (g *gaussian) propose(count int, rng *rand.Rand) ([][]float64, []draw) {
 		}
 		points[i] = g.complete(theta, rng)
 	}
-	if g.fit != nil && g.fit.overwhelmed() {
+	switch {
+	case g.fit == nil: // this is the prior
+	case g.fit.overwhelmed():
 		centre := g.moments().mean
 		for i, x := range points {
 			linalg.Sum(x, contraction, x, 1-contraction, centre)
 			draws[i].scout, draws[i].contracted = true, true
 		}
+	default:
+		g.placeProbes(points, draws)
 	}
 	return points, draws
 }
@@ -149,7 +153,7 @@ func (r *regression) overwhelmed() bool {
 	return lostInformation(errors, r.unseenShares()) > nats
 }
 
-// draws have exactly the Gaussian's mean and covariance, so that they add no Monte Carlo error to the unknowns'.
+// draws have exactly the Gaussian's mean and, if they are enough, its covariance, so as to add no Monte Carlo error.
 func (g *gaussian) draws(count int, rng *rand.Rand) [][]float64 {
 	if g.Rank() == 0 {
 		return make([][]float64, count)
@@ -159,7 +163,7 @@ func (g *gaussian) draws(count int, rng *rand.Rand) [][]float64 {
 		linalg.FillNormal(row, rng)
 	}
 	_, normals = centred(normals, shares)
-	if p, ok := invert(secondMoment(normals, shares)); ok {
+	if p, ok := invert(secondMoment(normals, shares)); ok && 2*g.Rank() < count {
 		normals = product(p.root, normals)
 	}
 	draws := transpose(normals)
@@ -192,4 +196,14 @@ func (g *gaussian) predictive() (p predictive, err error) {
 func (p predictive) logEvidence() float64 {
 	white := apply(p.root, p.mean)
 	return -(linalg.Dot(white, white) + p.logDet) / 2
+}
+
+// doubt is the error of the log evidence: the terms of it that the further noise accounts for.
+func (p predictive) doubt(further [][]float64) float64 {
+	weights := p.solve([][]float64{p.mean})[0]
+	squares := linalg.Dot(weights, apply(further, weights))
+	for k, row := range product(p.root, further) {
+		squares += linalg.Dot(row, p.root[k]) * linalg.Dot(row, p.root[k])
+	}
+	return math.Sqrt(squares) / 2
 }

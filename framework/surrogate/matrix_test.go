@@ -93,7 +93,8 @@ func TestTheRegressionFindsAQuadratic(t *testing.T) {
 	sign, c := table.residuals[0][0]/runs[0].residual[0], r.centre
 	slopes, curvature := r.jacobian(r.coefficients)[0], r.curvatureAlong(r.coefficients, [][]float64{{0, 100, 0}})
 	for i, want := range [][2]float64{{2, 0}, {c[2]/sd[2] + 6*c[1]/sd[1], 6}, {c[1] / sd[1], 1}} {
-		if got := [2]float64{sign * slopes[i] * sd[i], sign * curvature[i] * sd[i]}; math.Hypot(got[0]-want[0], got[1]-want[1]) > 0.02 {
+		got := [2]float64{sign * slopes[i] * sd[i], sign * curvature[i] * sd[i]}
+		if math.Hypot(got[0]-want[0], got[1]-want[1]) > 0.02 {
 			t.Errorf("the slope and curvature of unknown %d are %v, not %v", i+1, got, want)
 		}
 	}

@@ -49,7 +49,7 @@ const (
 	// vague is the variance of the level, relative to the other terms.
 	vague = 100
 	// tuningRuns, the latest, are enough to choose the tuning.
-	tuningRuns = 800
+	tuningRuns = 500
 	// columnsAtOnce bounds the workspace of a pass over the runs' points.
 	columnsAtOnce = 2048
 )
@@ -61,6 +61,9 @@ func newRegression(ctx context.Context, prior framework.Prior, t *table, last *r
 		r.relevance, r.tuning = last.nextRelevance(), last.tuning
 	}
 	if err := r.buildKernels(ctx); err != nil {
+		return nil, err
+	}
+	if err := r.separate(); err != nil {
 		return nil, err
 	}
 	if err := r.tune(ctx); err != nil {
@@ -151,6 +154,25 @@ func (r *regression) solve(t tuning, chosen []int) (coefficients [][]float64, p 
 	}
 	_, targets := centred(r.residuals, r.shares)
 	return p.solve(pickColumns(targets, chosen)), p, true
+}
+
+// separate rotates the residuals so that their errors are uncorrelated. One that is hard to fit then spoils no others.
+func (r *regression) separate() error {
+	const runsPerResidual = 3 // with fewer, some combinations would look exact by chance
+	if len(r.residuals) == 0 || effectiveCount(r.shares) < float64(runsPerResidual*len(r.residuals)) {
+		return nil
+	}
+	coefficients, p, ok := r.solve(r.tuning, where(len(r.runs), func(int) bool { return true }))
+	if !ok {
+		return nil
+	}
+	pairs, err := linalg.EigenSymmetric(secondMoment(p.leftOut(coefficients), r.shares))
+	if err != nil {
+		return err
+	}
+	rotated := *r.table
+	rotated.residuals, r.table = product(pairs.Vectors, r.residuals), &rotated
+	return nil
 }
 
 // tune walks along each axis of the tuning for as long as the errors of runs left out fall.

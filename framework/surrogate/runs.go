@@ -19,8 +19,9 @@ type run struct {
 
 // draw says how a run's point was chosen.
 type draw struct {
-	scout      bool    // it explores, and is no draw from the approximation
-	contracted bool    // towards the mean; see [regression.overwhelmed]
+	scout      bool // it explores, and is no draw from the approximation
+	contracted bool // towards the mean; see [regression.overwhelmed]
+	probe      probe
 	logDensity float64 // of the distribution it came from, relative to the prior and up to a constant of its batch
 }
 
@@ -90,7 +91,9 @@ func (t *table) weigh(prior framework.Prior) {
 	for i := min(newest, int((1-recentShare)*float64(count))); i < count; i++ {
 		const tolerated = 3 // the tail of the approximation itself reaches this remoteness
 		t.shares[i] = 1 / (1 + math.Pow(t.remoteness[i]/tolerated, 2))
-		if t.runs[i].contracted {
+		if t.runs[i].probe != noProbe {
+			t.shares[i] = 0
+		} else if t.runs[i].contracted {
 			t.shares[i] *= contraction * contraction
 		}
 	}

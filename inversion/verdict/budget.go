@@ -23,10 +23,12 @@ type Budget struct {
 	LargestError   Number `json:"largest_error"`
 	SDError        Number `json:"sd_error"` // relative
 	LargestSDError Number `json:"largest_sd_error"`
-	Reducible      Number `json:"reducible"`   // the share of the squared error that more runs would take away
-	Unexplained    Number `json:"unexplained"` // the largest share of what the data sees that counts as further noise
-	Unsettled      bool   `json:"unsettled"`   // the newest runs were not where the answer expects them
-	Walled         bool   `json:"walled"`      // the runs that failed lie together
+	Reducible      Number `json:"reducible"`              // the share of the squared error that more runs would take away
+	Unexplained    Number `json:"unexplained"`            // the largest share of a signal that counts as noise
+	Unsettled      bool   `json:"unsettled"`              // the newest runs were not where the answer expects them
+	Walled         bool   `json:"walled"`                 // the runs that failed lie together
+	FoldsBack      bool   `json:"folds_back"`             // the misfit falls again beyond a ridge
+	MisfitError    Number `json:"misfit_error,omitempty"` // in nats, for a model that gives only a misfit
 }
 
 // The limits of trust. A stated error is good to a factor of two, and a trusted mean is to be within 0.3 sd.
@@ -34,6 +36,8 @@ const (
 	largestStatedError   = 0.15
 	largestStatedSDError = 0.15
 	mostUnexplained      = 0.4
+	// A misfit alone shows a narrow part of the posterior only to a run that lands in it, so it must be fitted closely.
+	largestMisfitError = 0.05
 	// Past this share of failed runs, too little is left to show whether they fail at random.
 	mostFailed = 1.0 / 3
 )
@@ -50,6 +54,14 @@ func (b Budget) judge(f *findings, cost posterior.Cost) {
 		f.warn("The approximation is poor: it cannot explain %.0f%% of the variation of something that the data sees, "+
 			"and counts that as noise.", 100*b.Unexplained)
 		f.advise("Do not use these estimates: they may be off by far more than their stated error. %s", b.more(true))
+	case b.FoldsBack:
+		f.warn("The posterior may have another mode: beyond the prior mean, the misfit falls again. " +
+			"The answer is a Gaussian around one mode.")
+		f.advise("If the model cannot tell the sign of something, let the prior choose it. %s", b.more(false))
+	case !(b.MisfitError <= largestMisfitError):
+		f.warn("The model gives only a misfit, which is fitted to no better than %.2g: narrow parts of the posterior "+
+			"may be missing.", b.MisfitError)
+		f.advise("A model that gives its outputs, with data, teaches far more in each run. %s", b.more(true))
 	case !(b.LargestError <= largestStatedError && b.LargestSDError <= largestStatedSDError):
 		f.warn("The approximation is rough: going by runs that it was not fitted to, %s (%.2g%% at worst).",
 			errors, 100*b.LargestSDError)
@@ -58,8 +70,8 @@ func (b Budget) judge(f *findings, cost posterior.Cost) {
 		f.good("The answer is approximate: going by runs that it was not fitted to, %s.", errors)
 		f.advise("%s", b.more(b.Reducible > 0.5))
 	}
-	if b.Gaussian {
-		f.note("The approximation is a Gaussian around one mode. Others were not looked for.")
+	if b.Gaussian && !b.FoldsBack {
+		f.note("The approximation is a Gaussian around one mode. Others were looked for only at its mirror images.")
 	}
 	b.judgeFailures(f, cost)
 }

@@ -5,6 +5,9 @@ import (
 	"math"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/lisrun/lisrun/internal/toy"
 	"github.com/lisrun/lisrun/inversion"
 )
 
@@ -44,7 +47,7 @@ func BenchmarkBudget(b *testing.B) {
 					b.Logf("%+v, evidence %.2f ± %.2f for %.2f, modes %d",
 						*a.Facts.Budget, a.LogEvidence, a.LogEvidenceError, exact.LogEvidence, len(a.Modes))
 				}
-				sums[1], sums[2], sums[3], sums[4] = sums[1]+mean, sums[2]+stated, sums[3]+sd, sums[4]+float64(a.Facts.Budget.LargestSDError)
+				floats.Add(sums[1:], []float64{mean, stated, sd, float64(a.Facts.Budget.LargestSDError)})
 			}
 			for k, name := range []string{"trusted", "mean-error", "stated", "sd-error", "stated-sd"} {
 				b.ReportMetric(sums[k]/float64(seed), name)
@@ -53,4 +56,16 @@ func BenchmarkBudget(b *testing.B) {
 	}
 	const text = "of %d answers, %d are trusted, %d of those wrongly, and %d state their error within a factor of two\n"
 	fmt.Printf(text, all, trusted, wrong, withinTwo)
+}
+
+func TestABudgetFindsTwoModesAmongManyUnknowns(t *testing.T) {
+	p := Named("two-signs")
+	p.Uninformed = 40
+	a, exact := solve(p, 1, inversion.SolveOptions{Budget: 300, Evidence: true}), p.Answer()
+	if misses := exact.Misses(a.Estimate); misses != nil || !a.Trusted || len(a.Modes) != 2 {
+		t.Fatalf("%d modes, and the unknowns %v are wrong: %v", len(a.Modes), misses, a.Verdict)
+	}
+	const positiveWeight = 0.764
+	toy.Near(t, "the heavier mode's weight", a.Modes[0].Weight, positiveWeight, MonteCarloErrors*a.Modes[0].WeightError)
+	toy.Near(t, "the log evidence", a.LogEvidence, exact.LogEvidence, MonteCarloErrors*a.LogEvidenceError)
 }
