@@ -39,7 +39,7 @@ type savedLinear struct {
 
 // solveLinear gives the closed form, or nil if the posterior is not Gaussian.
 func (s *solver) solveLinear(ctx context.Context, o SolveOptions) (*Answer, error) {
-	if s.core.Layered() { // unknown scales make any model nonlinear
+	if s.Hierarchical() { // unknown scales make any model nonlinear
 		return nil, nil
 	}
 	identity := Identity{s.Identify(), linearThreshold}

@@ -102,6 +102,28 @@ func TestAModelThatIsLinearOnlyInPartGetsChains(t *testing.T) {
 	}
 }
 
+func TestALinearModelPredictsInClosedFormOnlyIfItsScalesAreKnown(t *testing.T) {
+	model, standard := toy.Map{A: [][]float64{{1}, {3}}}, toy.Must(prior.Diagonal([]float64{0}, []float64{1}))
+	solve := func(scale prior.Parameter) *inversion.Answer {
+		post := toy.Must(inversion.New(inversion.Problem{
+			Model:        toy.Must(posterior.InProcess(func() (framework.Model, error) { return model, nil })),
+			Prior:        standard,
+			Observations: &framework.Observations{Data: []float64{2}},
+			Observed:     []int{0},
+			Noise:        inversion.Noise{Scales: []prior.Parameter{scale}},
+		}))
+		defer func() { _ = post.Close() }()
+		return toy.Must(post.Solve(t.Context(), inversion.SolveOptions{}))
+	}
+	known := solve(prior.Parameter{Value: 1})
+	toy.Near(t, "the mean", known.Mean[0], 1, 1e-9)
+	toy.Near(t, "the prediction", known.Outputs.Mean[1], 3, 4*known.Outputs.MCSE[1])
+	toy.Near(t, "its error", known.Outputs.MCSE[1], 3*math.Sqrt(0.5/1000), 0.015)
+	if unknown := solve(prior.Parameter{Unknown: logNormalHyper(1, 0.3)}); len(unknown.Hyper) != 1 {
+		t.Errorf("an unknown scale was held fixed: %s", unknown.Method)
+	}
+}
+
 // blur convolves a square image with a Gaussian: X ↦ KXK, for the symmetric K in its rows.
 type blur [][]float64
 

@@ -11,6 +11,7 @@ import (
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/diagnose"
+	"github.com/lisrun/lisrun/framework/estimate"
 	"github.com/lisrun/lisrun/framework/noise"
 	"github.com/lisrun/lisrun/framework/posterior"
 	"github.com/lisrun/lisrun/inversion/verdict"
@@ -18,6 +19,7 @@ import (
 
 const (
 	predictiveDraws = 100   // runs of the model for the data fit, where the chains kept no outputs
+	closedFormDraws = 1000  // the same for the predictions of a closed form, whose sds are then good to about 2%
 	bandTail        = 0.025 // the probability on either side of a band
 )
 
@@ -67,9 +69,13 @@ func (e *Estimate) drawOutputs(ctx context.Context) (draws []outputDraw, err err
 	if draws = p.keptOutputs(e.Run.Chains()); draws != nil {
 		return draws, nil
 	}
+	count := predictiveDraws
+	if e.Summary.Estimator == string(estimate.ClosedForm) && slices.Contains(p.Likelihood.Unobserved(), true) {
+		count = closedFormDraws
+	}
 	err = p.Direct(ctx, func(w *posterior.Worker) error {
 		defer func() { e.Summary.Cost.Add(w.TakeCost()) }()
-		return e.EachDraw(predictiveDraws, func(x []float64) error {
+		return e.EachDraw(count, func(x []float64) error {
 			outputs := make([]float64, p.Description.Outputs)
 			if err := w.Forward(outputs, x); framework.IsFailure(err) {
 				return nil
