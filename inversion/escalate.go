@@ -3,12 +3,14 @@ package inversion
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/mixture"
+	"github.com/lisrun/lisrun/framework/posterior"
 	"github.com/lisrun/lisrun/framework/tempering"
 	"github.com/lisrun/lisrun/internal/words"
 	"github.com/lisrun/lisrun/inversion/verdict"
@@ -29,7 +31,12 @@ const (
 	// longWarmup is for HMC whose short warm-up did not do.
 	longWarmup = 1000
 	// jumpsPerDraw make successive draws nearly independent under a fair mixture.
-	jumpsPerDraw = 4
+	jumpsPerDraw  = 4
+	gaussianJumps = 2
+	// A tempered posterior has thin parts, which its chains are given so many draws to visit. A light mode that
+	// matters is given as many as it needs for modeVisits.
+	temperedDraws = 900
+	modeVisits    = 25
 
 	temperedRank          = 30 // beyond it, particles are too few to fit a covariance
 	fewestParticles       = 1000
@@ -152,8 +159,33 @@ func coordinates(chains chain.Chains, count int) (draws [][]float64) {
 	return draws
 }
 
+// probing goes before tempering, which loses a narrow mode that no particle falls into.
+var probing = effort{screened: 2000, starts: 16, calls: 2000}
+
+func (s *solver) probe(ctx context.Context) error {
+	if s.survey.Starts == 0 { // searches cost too much
+		return nil
+	}
+	saved, err := remember(ctx, s.session, "probe", s.identity, func() (*savedSurvey, error) {
+		task, began, wider := s.session.start("far modes", "starts", 0, 0), time.Now(), *s.survey
+		defer task.Finish()
+		wider.Cost = posterior.Cost{}
+		err := wider.Probe(ctx, s.core, s.subspace.Subspace, s.surveySettings(probing, 0, s.seed))
+		return &savedSurvey{Survey: wider, Seconds: time.Since(began).Seconds()}, err
+	})
+	if err == nil {
+		more := words.Plural(len(saved.Survey.Basins)-len(s.survey.Basins), "further mode")
+		s.survey = &saved.Survey
+		s.spent(s.survey.Cost, saved.Seconds, "Probed the subspace far into the prior's tails, and found %s", more)
+	}
+	return err
+}
+
 func (s *solver) temper(ctx context.Context) (_ attempt, err error) {
 	s.tempered, s.identity = true, Identity{s.identity, "tempered"}
+	if err := s.probe(ctx); err != nil {
+		return attempt{}, err
+	}
 	stage, err := s.session.open(ctx, "tempering", s.identity, false)
 	if err != nil {
 		return attempt{}, err
@@ -183,6 +215,9 @@ func (s *solver) try(ctx context.Context, name string, a attempt, number, leastD
 	plan := sampling{subspace: s.subspace, exact: true, sampler: sampler{Sampler: hmc.Refining()}}
 	if a.proposal != nil {
 		settings := jump.Settings{Mixture: a.proposal.Defensive(), Moves: jumpsPerDraw}
+		if s.gaussian && number == 1 {
+			settings.Moves = gaussianJumps
+		}
 		if settings.Complement = s.subspace.Rank() < s.core.Prior().WhiteDim(); s.Capabilities().Gradient {
 			settings.Local = plan.sampler.Sampler
 		}
@@ -192,28 +227,45 @@ func (s *solver) try(ctx context.Context, name string, a attempt, number, leastD
 	if number == attempts {
 		limit = finalDraws
 	}
+	wanted := s.wantedDraws(a)
 	plan.settings = chain.Settings{
 		Chains:   usualChains,
 		Warmup:   max(a.warmup, usual.Warmup),
 		Draws:    usual.Draws,
-		MaxDraws: max(limit, int(chainGrowth*float64(leastDraws))),
+		MaxDraws: max(limit, int(chainGrowth*float64(max(leastDraws, wanted)))),
 		Growth:   chainGrowth,
 		Starts:   a.starts,
 		Stein:    s.allowsStein(),
 		Seed:     s.seed.For(fmt.Sprint("attempt ", number)),
 	}
 	plan.settings.Enough = func(draws int, d chain.Diagnostics) bool {
-		return draws >= leastDraws && (d.Converged() || number < attempts && hopeless(d, draws, limit))
+		enough := d.Converged() && draws >= wanted
+		return draws >= leastDraws && (enough || number < attempts && hopeless(d, draws, limit))
 	}
 	run, err := s.runIn(ctx, name, s.subspace.Full(s.core.Prior()), plan, s.identity)
 	if run == nil || err != nil {
 		return run, err
 	}
 	run.Summary.Starts, run.Summary.Tempered, run.Summary.Solved = s.survey.Starts, s.tempered, true
+	lightest := s.survey.LightestInfluential()
+	if lightest*float64(usualChains*run.Summary.Draws) < modeVisits && lightest < notableWeight {
+		run.Summary.RemoteWeight = lightest
+	}
 	if a.proposal == nil { // a proposal holds every mode, so its chains weigh them rightly
 		run.noteSurvey(s.survey, s.subspace.Subspace)
 	}
 	return run, nil
+}
+
+// wantedDraws is how long chains go on even though they have converged.
+func (s *solver) wantedDraws(a attempt) (draws int) {
+	if s.tempered {
+		draws = temperedDraws
+	}
+	if needed := modeVisits / (usualChains * s.survey.LightestInfluential()); a.proposal != nil && needed <= finalDraws {
+		draws = max(draws, int(math.Ceil(needed)))
+	}
+	return draws
 }
 
 // allowsStein reports whether x is linear in the coordinates, and the subspace leaves anything to integrate.

@@ -12,7 +12,8 @@ import (
 	"github.com/lisrun/lisrun/framework/linalg"
 )
 
-// A cluster of fewer draws than this share is a stray piece of a tail, unless a search ended in it.
+// A cluster of fewer draws than this share is a stray piece of a tail, unless a search ended in it and its weight
+// stands clear of its error.
 const strayWeight = 0.01
 
 // weighModes parts the draws among the clusters of the proposal. Chains that mixed without one have crossed no valley.
@@ -21,7 +22,13 @@ func (s *solver) weighModes(run *Run) (found []WeightedMode) {
 		return []WeightedMode{{X: s.userPoint(s.survey.Basins[0].Mode), Weight: 1}}
 	}
 	chains := run.Chains()
-	clusters, density := s.proposal.Clusters(coordinates(chains, refittedDraws)), s.proposal.Density()
+	var draws [][]float64
+	heights := chains.Series(func(c *chain.Chain, draw int) float64 {
+		theta := c.Coordinates(draw)
+		draws = append(draws, theta)
+		return -c.Misfit(draw) - 0.5*linalg.Dot(theta, theta)
+	})
+	clusters, density := s.proposal.Clusters(draws, slices.Concat(heights...)), s.proposal.Density()
 	clusterOf := func(theta []float64) int {
 		density.Log(theta)
 		return clusters[floats.MaxIdx(density.Shares)]
@@ -29,14 +36,14 @@ func (s *solver) weighModes(run *Run) (found []WeightedMode) {
 	members := chains.Series(func(c *chain.Chain, draw int) float64 { return float64(clusterOf(c.Coordinates(draw))) })
 	total := 0.0
 	for _, cluster := range slices.Compact(slices.Sorted(slices.Values(slices.Concat(members...)))) {
-		mode, z := weigh(members, cluster), s.highestDraw(chains, members, cluster)
+		mode, z := weigh(members, cluster), s.highestDraw(chains, heights, members, cluster)
 		searched := false
 		for _, basin := range slices.Backward(s.survey.Basins) { // the heaviest comes last
 			if clusterOf(s.subspace.Coordinates(basin.Mode)) == int(cluster) {
 				z, searched = basin.Mode, true
 			}
 		}
-		if mode.X = s.userPoint(z); searched || mode.Weight >= strayWeight {
+		if mode.X = s.userPoint(z); mode.Weight >= strayWeight || searched && mode.Weight > 2*mode.WeightError {
 			found, total = append(found, mode), total+mode.Weight
 		}
 	}
@@ -65,14 +72,13 @@ func weigh(members [][]float64, cluster float64) (mode WeightedMode) {
 }
 
 // highestDraw is in whitened coordinates, with the complement at its prior mean.
-func (s *solver) highestDraw(chains chain.Chains, members [][]float64, cluster float64) []float64 {
+func (s *solver) highestDraw(chains chain.Chains, heights, members [][]float64, cluster float64) []float64 {
 	var best []float64
-	least := math.Inf(1)
+	highest := math.Inf(-1)
 	for i, c := range chains {
 		for draw, member := range members[i] {
-			theta := c.Coordinates(draw)
-			if objective := c.Misfit(draw) + 0.5*linalg.Dot(theta, theta); member == cluster && objective < least {
-				best, least = theta, objective
+			if member == cluster && heights[i][draw] > highest {
+				best, highest = c.Coordinates(draw), heights[i][draw]
 			}
 		}
 	}

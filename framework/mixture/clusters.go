@@ -1,54 +1,62 @@
 package mixture
 
 import (
+	"cmp"
+	"math"
+	"slices"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/lisrun/lisrun/framework/linalg"
 )
 
-// Two clusters are one if the smaller shares more than this much of its mass with the other. Equal Gaussians do so up
-// to 4.5 sds apart, where the density between them falls to a sixth of its peak.
-const sharedMass = 0.02
+const (
+	// A cluster stands alone if the log density falls by this much from its peak to every pass that leads higher.
+	prominence = 1.5
+	// Two components are neighbours if they share this much of a draw.
+	leastShared = 0.05
+)
 
-// Clusters joins the components that the draws connect, and numbers each component's cluster from 0. Clusters are
-// then parted by valleys of low density; a curved ridge or a ring is one.
-func (m Mixture) Clusters(draws [][]float64) []int {
+// pass is the ground that two components share.
+type pass struct {
+	from, to int
+	height   float64
+}
+
+// Clusters joins the components that no valley parts, and gives each the number of its cluster. A curved ridge or a
+// ring is one cluster. The heights are the log density at the draws. This is clustering by persistence (Chazal, Guibas,
+// Oudot and Skraba, 2013), over components in place of points.
+func (m Mixture) Clusters(draws [][]float64, heights []float64) []int {
 	density := m.Density()
-	shared := linalg.NewBlock(len(m), len(m)) // row k adds up to the mass of cluster k
-	for _, draw := range draws {
+	shared, sums := linalg.NewBlock(len(m), len(m)), linalg.NewBlock(len(m), len(m))
+	for i, draw := range draws {
 		density.Log(draw)
 		for k, share := range density.Shares {
 			linalg.Axpy(shared[k], share, density.Shares)
+			linalg.Axpy(sums[k], share*heights[i], density.Shares)
 		}
 	}
-	clusters := make([]int, len(m))
-	for k := range clusters {
-		clusters[k] = k
+	clusters, peaks := make([]int, len(m)), make([]float64, len(m))
+	var passes []pass
+	for k := range m {
+		clusters[k], peaks[k] = k, floats.Sum(sums[k])/floats.Sum(shared[k])
+		for j := range k {
+			if shared[k][j] > leastShared {
+				passes = append(passes, pass{j, k, sums[k][j] / shared[k][j]})
+			}
+		}
 	}
-	for from, into := connected(shared); from >= 0; from, into = connected(shared) {
-		linalg.Axpy(shared[into], 1, shared[from])
-		clear(shared[from])
-		for k, row := range shared {
-			row[into], row[from] = row[into]+row[from], 0
-			if clusters[k] == from {
-				clusters[k] = into
+	slices.SortStableFunc(passes, func(a, b pass) int { return cmp.Compare(b.height, a.height) })
+	for _, p := range passes {
+		from, into := clusters[p.from], clusters[p.to]
+		if math.Min(peaks[from], peaks[into])-p.height < prominence {
+			peaks[into] = math.Max(peaks[from], peaks[into])
+			for k := range clusters {
+				if clusters[k] == from {
+					clusters[k] = into
+				}
 			}
 		}
 	}
 	return clusters
-}
-
-// connected finds the cluster that shares the largest part of its mass with another, or gives −1 if none shares enough.
-// Small clusters thus join their neighbours first.
-func connected(shared [][]float64) (from, into int) {
-	from, most := -1, sharedMass
-	for j, row := range shared {
-		mass := floats.Sum(row)
-		for k, common := range row {
-			if k != j && common > most*mass {
-				from, into, most = j, k, common/mass
-			}
-		}
-	}
-	return from, into
 }

@@ -42,6 +42,16 @@ func (b *Basin) holds(z []float64) bool {
 	return squares < 1
 }
 
+// variance is that along a unit vector.
+func (b *Basin) variance(direction []float64) float64 {
+	variance := 1.0
+	for k, value := range b.Values {
+		along := linalg.Dot(b.Vectors[k], direction)
+		variance -= along * along * value / (1 + value)
+	}
+	return max(variance, 0)
+}
+
 // Gaussian is the Laplace approximation in the coordinates of a subspace.
 func (b *Basin) Gaussian(sub *lis.Subspace) (mixture.Component, bool) {
 	// A variance under this share of the prior's is lost in the round-off of the others.

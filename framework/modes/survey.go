@@ -102,7 +102,8 @@ func (s *Survey) Extend(ctx context.Context, post *posterior.Posterior, o Settin
 	for s.Starts < len(starts) && post.Calls(s.Cost) < o.Calls && !s.Constant() {
 		batch := starts[s.Starts:min(s.Starts+batchSize, len(starts))]
 		next := *s
-		if err := next.search(ctx, post, o, batch); err != nil {
+		start := func(w *posterior.Worker, i int) ([]float64, error) { return s.startFrom(post, w, o, batch[i]) }
+		if err := next.search(ctx, post, o.MaxRank, len(batch), start); err != nil {
 			return err
 		}
 		if *s = next; o.Step != nil {
@@ -161,20 +162,30 @@ func (s *Survey) starts(count int) (chosen []int) {
 	return chosen
 }
 
-func (s *Survey) search(ctx context.Context, post *posterior.Posterior, o Settings, batch []int) error {
-	ends := make([]*posterior.Mode, len(batch))
-	cost, err := post.Each(ctx, len(batch), func(w *posterior.Worker, i int) error {
-		z := draw(post, o.Seed, batch[i])
-		if len(z) > wholeStartDim {
-			known := lis.Local(&s.Basins[0].Laplace)
-			lacking, err := known.Lacking(w, z, StronglyInformed, o.MaxRank, o.Seed.For("starts").Stream(batch[i]))
-			if err != nil {
-				return err
-			}
-			z = known.With(lacking, 0, math.Inf(1)).Project(z)
+// startFrom keeps those directions of a draw that the data informs, there or at the heaviest mode.
+func (s *Survey) startFrom(post *posterior.Posterior, w *posterior.Worker, o Settings, i int) ([]float64, error) {
+	z := draw(post, o.Seed, i)
+	if len(z) <= wholeStartDim {
+		return z, nil
+	}
+	known := lis.Local(&s.Basins[0].Laplace)
+	lacking, err := known.Lacking(w, z, StronglyInformed, o.MaxRank, o.Seed.For("starts").Stream(i))
+	return known.With(lacking, 0, math.Inf(1)).Project(z), err
+}
+
+// search runs so many searches side by side, and takes in their ends.
+func (s *Survey) search(
+	ctx context.Context, post *posterior.Posterior, maxRank, count int,
+	start func(w *posterior.Worker, i int) ([]float64, error),
+) error {
+	ends := make([]*posterior.Mode, count)
+	cost, err := post.Each(ctx, count, func(w *posterior.Worker, i int) error {
+		z, err := start(w, i)
+		if err != nil {
+			return err
 		}
 		ends[i] = posterior.StartAt(z)
-		err := w.Descend(ends[i], func() bool {
+		err = w.Descend(ends[i], func() bool {
 			return ends[i].Iterations >= iterations || ends[i].Converged() || s.knows(ends[i].Z)
 		})
 		if errors.Is(err, posterior.ErrNoDerivative) {
@@ -186,10 +197,10 @@ func (s *Survey) search(ctx context.Context, post *posterior.Posterior, o Settin
 		return err
 	}
 	s.Cost.Add(cost)
-	s.Starts += len(batch)
+	s.Starts += count
 	for _, end := range ends {
 		if end.Iterations > 0 {
-			if err := s.Add(ctx, post, end, o.MaxRank); err != nil {
+			if err := s.Add(ctx, post, end, maxRank); err != nil {
 				return err
 			}
 		}

@@ -90,6 +90,7 @@ type Run struct {
 type Search struct {
 	Starts       int     `json:"starts,omitempty"`        // of searches for them
 	MissedWeight float64 `json:"missed_weight,omitempty"` // of those that the searches found, by Laplace's estimate
+	RemoteWeight float64 `json:"remote_weight,omitempty"` // of a mode too light to visit, yet far enough to matter
 	Tempered     bool    `json:"tempered,omitempty"`      // particles from the prior have mapped the posterior
 	Solved       bool    `json:"solved,omitempty"`        // the run is part of a solve
 }

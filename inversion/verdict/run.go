@@ -38,6 +38,11 @@ func (r Run) Findings() []Finding {
 	if r.Approximation != nil && r.MissedWeight == 0 {
 		f.note("%s", r.otherModes())
 	}
+	if r.RemoteWeight > 0 {
+		f.warn("A mode of weight %.1g is too light for the chains to measure, yet so far from the rest that it would "+
+			"widen the sds.", r.RemoteWeight)
+		f.advise("The estimates hold without it, and quantiles hardly change. To rule it out, narrow the prior.")
+	}
 	if r.MissedWeight > 0 {
 		f.warn("The chains miss another mode, which holds about %.2g%% of the posterior.", 100*r.MissedWeight)
 		f.advise("Do not use these estimates. %s", r.remedy("Narrow the prior to one mode, or solve for each apart."))

@@ -1,6 +1,7 @@
 package hmc
 
 import (
+	"cmp"
 	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
@@ -11,6 +12,9 @@ import (
 )
 
 const (
+	// longest is the turn of a trajectory. A longer one helps the slowest direction, but all but mirrors the others,
+	// whose variances then mix slowly: on the paper's problem, 2.7 needs twice the calls to converge.
+	longest = 2.1
 	// A trajectory is followed well enough if its energy varies by less than this. A tuned one varies by about 1.
 	energyRange = 3
 	// The step is halved at most so many times, and not once a trajectory would pass mostRefinedLeaps.
@@ -27,7 +31,7 @@ const (
 // The acceptance that it reports, and is tuned by, is that of the first try.
 func Refining() framework.Sampler {
 	description := framework.SamplerDescription{
-		Name: "refining hmc", Gradient: true, StepSize: 0.5, Acceptance: 0.8, Warmup: 150, Draws: 250,
+		Name: "refining hmc", Gradient: true, StepSize: 0.5, Acceptance: 0.85, Warmup: 150, Draws: 250,
 	}
 	return adapt.Windowed(description, func(target framework.Target) framework.Kernel { return &refining{target: target} })
 }
@@ -46,7 +50,9 @@ const (
 )
 
 func (k *refining) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
-	trajectory := drawTrajectory(tuning, rng)
+	capped := *tuning
+	capped.Length = min(cmp.Or(tuning.Length, longest), longest)
+	trajectory := drawTrajectory(&capped, rng)
 	trajectory.Leaps = min(trajectory.Leaps, mostCoarseLeaps)
 	k.start.Launch(state, tuning, len(state.Position), rng)
 	for halvings := 0; halvings <= mostHalvings && trajectory.Leaps<<halvings <= mostRefinedLeaps; halvings++ {

@@ -26,7 +26,7 @@ type Settings struct {
 
 // New returns the sampler.
 func New(s Settings) framework.Sampler {
-	description := framework.SamplerDescription{Name: "mixture", StepSize: 0.5, Acceptance: 0.5, Warmup: 100, Draws: 1000}
+	description := framework.SamplerDescription{Name: "mixture", StepSize: 0.5, Acceptance: 0.5, Warmup: 50, Draws: 250}
 	if s.Local != nil {
 		local := s.Local.Describe()
 		description.Name += " and " + local.Name

@@ -30,7 +30,7 @@ func problems() (all []Problem) {
 	add("hidden-mode-without-mass", 200, massless)
 	add("deep-funnel", 0, funnel(0, 0, 0, 0))
 	add("deep-funnel-fd", 0, funnel(0, 0, 0))
-	add("wall", 0, failing(0.3, func(x []float64) bool { return x[0]+x[1] > 0.8 }))
+	add("wall", 0, failing(0.3, func(x []float64) bool { return x[0]+0.77*x[1] > 0.7 }))
 	add("hidden-hole-fd", 100, failing(0.5, func(x []float64) bool { return math.Hypot(x[0]-0.7, x[1]-0.4) < 0.7 }))
 	add("two-signs", 8, twoSigns)
 	add("hidden-two-signs", 300, twoSigns)
