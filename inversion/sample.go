@@ -245,6 +245,9 @@ func (p *Posterior) runChains(
 			warming.set(done, total, "")
 		} else {
 			warming.finish()
+			if settings.Growth > 0 { // one bar serves all the small extensions
+				total = 0
+			}
 			drawing.set(done, total, "")
 		}
 	}

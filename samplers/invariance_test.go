@@ -11,9 +11,11 @@ import (
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/linalg"
+	"github.com/lisrun/lisrun/framework/mixture"
 	"github.com/lisrun/lisrun/internal/toy"
 	"github.com/lisrun/lisrun/samplers/dili"
 	"github.com/lisrun/lisrun/samplers/hmc"
+	"github.com/lisrun/lisrun/samplers/jump"
 	"github.com/lisrun/lisrun/samplers/nuts"
 )
 
@@ -67,7 +69,7 @@ func statistics(s *framework.State) []float64 {
 // the share of the draws that moved. Under reversible steps f(x)·g(x′) − g(x)·f(x′) has mean zero for any f and g; with
 // f = 1, that says that the target is kept.
 func drift(t *testing.T, sampler framework.Sampler, tuning framework.Tuning, draws [][]float64) (worst, moved float64) {
-	steps := min(sampler.Describe().Draws/500, 8) // more for the kernels whose steps are cheap and short
+	steps := min(max(sampler.Describe().Draws/500, 1), 8) // more for the kernels whose steps are cheap and short
 	kernel, rng := sampler.NewKernel(bent{}), chain.NewSeed(1).For(t.Name()).Stream(0)
 	var before, after [][]float64
 	for _, draw := range draws {
@@ -99,7 +101,17 @@ func drift(t *testing.T, sampler framework.Sampler, tuning framework.Tuning, dra
 
 func TestEveryKernelKeepsItsTargetUnderABadTuning(t *testing.T) {
 	draws := exactDraws(12000, chain.NewSeed(1).Stream(0))
-	for _, sampler := range markov {
+	// The mixture is as bad as the tunings: its components overlap, and none is where the target is.
+	poor := mixture.Mixture{
+		{Weight: 0.3, Centre: []float64{-1, 0.5}, Scale: [][]float64{{1.5, 0}, {-1, 1.2}}},
+		{Weight: 0.7, Centre: []float64{0.3, -0.5}, Scale: [][]float64{{0.3, 0}, {0.2, 0.5}}},
+	}
+	ofSolve := []framework.Sampler{
+		hmc.Refining(),
+		jump.New(jump.Settings{Mixture: poor, Moves: 2, Complement: true}),
+		jump.New(jump.Settings{Mixture: poor, Moves: 1, Local: hmc.Refining()}),
+	}
+	for _, sampler := range slices.Concat(markov, ofSolve) {
 		for name, tuning := range badTunings {
 			t.Run(sampler.Describe().Name+"/"+name, func(t *testing.T) {
 				if worst, moved := drift(t, sampler, tuning, draws); !(worst < allowedErrors) || moved < 0.1 {

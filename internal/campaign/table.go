@@ -162,7 +162,11 @@ func (t *table) addResults(row int, s *record.Summary) {
 		}
 		total += e.Seconds
 	}
-	if len(s.Modes) > 0 {
+	for _, solve := range s.Solves {
+		addSolve(adder(solve.Name), solve)
+		total += solve.Seconds
+	}
+	if len(s.Modes)+len(s.Solves) > 0 {
 		t.set(row, "seconds", total, style{kind: ofCost, brief: true, axis: "seconds for all stages", digits: 2})
 	}
 	for _, v := range s.Values {
@@ -173,6 +177,16 @@ func (t *table) addResults(row int, s *record.Summary) {
 		t.set(row, v.Name, value, style{kind: ofRecord, brief: true, axis: v.Name, digits: 5})
 	}
 	t.set(row, "warnings", len(warningsOf(s)), style{kind: ofState, brief: true})
+}
+
+func addSolve(add func(name string, value any, look style) *column, s verdict.Solve) {
+	add("trusted", s.Trusted, style{kind: ofQuality, brief: true})
+	add("mode_count", len(s.Modes), style{kind: ofQuality})
+	add("calls", s.Calls, style{kind: ofCost, brief: true, axis: "calls of the model"})
+	if e := s.Evidence; e != nil {
+		log := add("log_evidence", e.Log, style{kind: ofQuantity, brief: true, axis: "log evidence", digits: 6})
+		log.mcse = add("log_evidence_error", e.Error, style{kind: ofQuantity, brief: true, digits: 2})
+	}
 }
 
 func addRun(add func(name string, value any, look style) *column, r verdict.Run) {

@@ -29,6 +29,7 @@ func Model(evaluator framework.Evaluator, description framework.Description, obs
 		run        func(x []float64) (finding, error)
 	}{
 		{"repeatability", "", c.repeatability},
+		{"response", "", c.response},
 		{"gradient", lacks(c.can.Gradient, "gradient"), c.gradient},
 		{"tangent", lacks(c.can.Tangent, "tangent"), c.tangent},
 		{"adjoint identity", lacks(c.can.Tangent && c.can.Adjoint, "pair of tangent and adjoint"), c.adjointIdentity},

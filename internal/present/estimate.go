@@ -18,8 +18,11 @@ func (g *Gallery) showEstimate(e *inversion.Estimate) error {
 	if !hasSeparateUnknowns(p) {
 		g.showField(e)
 		g.Draw(name, "prior-posterior", againstPrior(e))
-	} else if err := g.showMarginals(e); err != nil {
-		return err
+	}
+	if d := p.Description; d.Geometry == nil && d.Dim <= namedAtMost {
+		if err := g.showMarginals(e); err != nil {
+			return err
+		}
 	}
 	quantities := figure.Figure{Title: "Quantities", Caption: "The posterior mean of each."}
 	for _, q := range e.Quantities {

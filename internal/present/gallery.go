@@ -23,7 +23,8 @@ type Figure struct {
 	Of string `json:"of"`
 	// Name is "estimate" for a mode; "spectrum", "convergence" or "basis" for a subspace; "traces" or "autocorrelation"
 	// for a run; and "mean", "sd", "prior-posterior", "pairs", "data-fit", "predictions", "hyperparameters" or
-	// "quantities" for an estimate.
+	// "quantities" for an estimate;
+	// and "modes" for a solve.
 	Name string `json:"name"`
 	figure.Figure
 }
@@ -46,6 +47,8 @@ func (g *Gallery) Show(result inversion.Result) error {
 		g.showSubspace(r)
 	case *inversion.Run:
 		g.showRun(r)
+	case *inversion.Answer:
+		g.showModes(r)
 	case *inversion.Estimate:
 		return g.showEstimate(r)
 	}

@@ -15,9 +15,7 @@ import (
 const (
 	marginalDraws = 4000
 	marginalBins  = 30
-	pairedAtMost  = 4 // unknowns
 	namedAtMost   = 20
-	pairPoints    = 500
 )
 
 // hasSeparateUnknowns reports whether the unknowns are a few numbers that need not share a unit, or an axis.
@@ -26,7 +24,7 @@ func hasSeparateUnknowns(p *inversion.Posterior) bool {
 	return d.Geometry == nil && (d.Dim <= pairedAtMost || d.Names != nil && d.Dim <= namedAtMost)
 }
 
-// showMarginals gives each unknown a histogram, and each pair of a very few a scatter plot.
+// showMarginals gives each of a few unknowns a histogram, if they are separate, and pairs of them a scatter plot.
 func (g *Gallery) showMarginals(e *inversion.Estimate) error {
 	p, values := e.Posterior, make([][]float64, len(e.Mean))
 	err := e.EachDraw(marginalDraws, func(x []float64) error {
@@ -38,24 +36,17 @@ func (g *Gallery) showMarginals(e *inversion.Estimate) error {
 	if err != nil || len(values[0]) == 0 {
 		return err
 	}
+	defer g.Draw(e.Summary.Name, "pairs", pairs(e, values)) // after the histograms
+	if !hasSeparateUnknowns(p) {
+		return nil
+	}
 	marginals := figure.Figure{Title: "Posterior of each unknown"}
 	marginals.Caption = "The prior is on the same scale, so it lies near zero where the data has narrowed the " +
 		"unknown greatly."
-	pairs := figure.Figure{Title: "Pairs of unknowns"}
-	pairs.Caption = "Draws from the posterior. A slanted cloud is a trade-off that the data cannot settle."
 	for i := range values {
 		marginals.Panels = append(marginals.Panels, histogram(p.Prior, i, p.UnknownName(i), values[i]))
-		for j := i + 1; j < len(values) && len(values) <= pairedAtMost; j++ {
-			cloud := figure.Series{Style: "points"}
-			for k := 0; k < len(values[i]); k += 1 + len(values[i])/pairPoints {
-				cloud.X, cloud.Y = append(cloud.X, values[i][k]), append(cloud.Y, values[j][k])
-			}
-			panel := figure.Panel{XLabel: p.UnknownName(i), YLabel: p.UnknownName(j), Series: []figure.Series{cloud}}
-			pairs.Panels = append(pairs.Panels, panel)
-		}
 	}
 	g.Draw(e.Summary.Name, "mean", marginals)
-	g.Draw(e.Summary.Name, "pairs", pairs)
 	g.Draw(e.Summary.Name, "prior-posterior", onPriorScale(p, values))
 	return nil
 }

@@ -46,8 +46,8 @@ func TestEachLimitOfARunCounts(t *testing.T) {
 	}{
 		{func(r *Run) { r.Divergences = 0 }, "diverged", ""},
 		{func(r *Run) { r.Divergences = 1 }, "diverged", Note},
-		{func(r *Run) { r.Divergences = 40 }, "diverged", Note},
-		{func(r *Run) { r.Divergences = 41 }, "diverged", Warning},
+		{func(r *Run) { r.Divergences = 4 }, "diverged", Note},
+		{func(r *Run) { r.Divergences = 5 }, "diverged", Warning},
 
 		{failing(true, posterior.Cost{Rejected: 10}), "miss any region", ""},
 		{walled, "miss any region", Warning},

@@ -10,7 +10,7 @@ import (
 
 // Trouble counts once it is more frequent than one in so many.
 const (
-	rareDivergences = 100  // trajectories
+	rareDivergences = 1000 // trajectories: chains that cannot enter a region knock at it far less often than its mass
 	rareFailures    = 1000 // evaluations: the odd wild proposal shows no wall
 )
 

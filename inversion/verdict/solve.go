@@ -44,6 +44,17 @@ func (e *Evidence) Values() (log, standardError float64) {
 // Past this error the two sets of draws hardly overlap, and the error is itself unsure.
 const largestEvidenceError = 0.5
 
+// Outcome sums the solve up in a line.
+func (s Solve) Outcome() string {
+	kind := map[bool]string{true: "exact", false: "approximate"}[s.Exact]
+	trust := map[bool]string{true: "trusted", false: "NOT TRUSTED"}[s.Trusted]
+	text := fmt.Sprintf("%s, %s, from %d calls", kind, trust, s.Calls)
+	if e := s.Evidence; e != nil {
+		text += fmt.Sprintf("; log evidence %.3f, Monte Carlo error %.2g", e.Log, e.Error)
+	}
+	return text
+}
+
 // Findings says what was done, and judges what no other result does.
 func (s Solve) Findings() []Finding {
 	f := findings{about: s.Name}

@@ -29,7 +29,7 @@ func TestTheFirstCommandOfTheReadme(t *testing.T) {
 	command.Dir = testenv.Root()
 	output, err := command.CombinedOutput()
 	says := func(text string) bool { return strings.Contains(string(output), text) }
-	if err != nil || !says("The chains have converged") || !says("Use exact = true") {
+	if err != nil || !says("exact, trusted") || says("WARNING") {
 		t.Fatalf("%v\n%s", err, output)
 	}
 	for _, name := range []string{"report.html", "estimate/estimates.csv", "estimate/mean.png", "estimate/sd.png"} {

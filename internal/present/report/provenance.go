@@ -32,6 +32,9 @@ func (r *run) cost() Section {
 	for _, m := range r.Modes {
 		stage(m.Stage)
 	}
+	for _, s := range r.Solves {
+		stage(s.Stage)
+	}
 	for _, s := range r.Subspaces {
 		stage(s.Stage)
 	}

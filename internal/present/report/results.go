@@ -74,7 +74,9 @@ func (r *run) subspaces() Section {
 		if i := slices.IndexFunc(r.Posteriors, func(p verdict.Posterior) bool { return p.Name == s.Posterior }); i >= 0 {
 			text += fmt.Sprintf(", for %s", words.Plural(r.Posteriors[i].Unknowns, "unknown"))
 		}
-		if s.Over == "mode" {
+		if s.Over == "mode" && len(r.Solves) > 0 && s.Iterations > 1 {
+			text += ". It comes from the Hessians at the modes, and at draws around them."
+		} else if s.Over == "mode" {
 			text += ". It comes from the Hessian at the mode."
 		} else {
 			source := map[string]string{"hessian": "Hessians", "gradient": "gradients"}[s.Method]

@@ -33,8 +33,10 @@ func WriteRun(dir string) error {
 		return err
 	}
 	page := Page{Title: r.Script, Subtitle: r.subtitle(), Verdict: r.verdict(), Findings: r.findings()}
-	for _, section := range []Section{r.posterior(), r.learnt(), r.dataFit(), r.subspaces(), r.chains(), r.quantities(),
-		r.ownFigures(), r.cost(), r.provenance()} {
+	// The quantities come first, but take whatever figures the other sections leave.
+	sections := []Section{r.modes(), r.posterior(), r.learnt(), r.dataFit(), r.subspaces(), r.chains()}
+	sections = append(slices.Insert(sections, 0, r.quantities()), r.ownFigures(), r.cost(), r.provenance())
+	for _, section := range sections {
 		if section = pruned(section); !section.empty() {
 			page.Sections = append(page.Sections, section)
 		}
@@ -143,6 +145,8 @@ func (r *run) verdict() string {
 		return "The script failed. This page shows only what it had finished."
 	case r.Status == record.Interrupted:
 		return "The run was interrupted. This page shows only what it had finished."
+	case r.solveVerdict() != "":
+		return r.solveVerdict()
 	case unconverged > 0 && unconverged == len(r.Runs):
 		return "The chains have not converged: do not rely on these results yet."
 	case unconverged > 0:

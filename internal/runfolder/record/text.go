@@ -38,6 +38,9 @@ func (s *Summary) Write(w io.Writer, dir string) error {
 			line("  \t%s%s", quantityText(q), saved(q.VarianceSaved))
 		}
 	}
+	for _, solve := range s.Solves {
+		line("  %s\t%s", solve.Name, solve.Outcome())
+	}
 	if len(s.Findings) > 0 {
 		line("")
 	}

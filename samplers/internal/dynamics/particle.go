@@ -11,6 +11,10 @@ import (
 // MaxEnergyError is the error past which a trajectory counts as divergent. The figure is Stan's.
 const MaxEnergyError = 1000
 
+// hiddenDivergence is the error past which a trajectory with limited kicks counts as one: the limit keeps its energy
+// from blowing up. A bounce off a steep wall ends well below it, and a passage through a narrow valley above.
+const hiddenDivergence = 10
+
 // The limit on the length of a half-kick is the larger of minKickLimit and kickLimitGrowth·rank^¼.
 const (
 	minKickLimit    = 1.5 // enough to turn back a typical momentum
@@ -25,8 +29,9 @@ type Particle struct {
 	// reversible, and one that cannot blow up lets a trajectory bounce off a steep wall where it would diverge.
 	LimitKicks bool
 
-	q     []float64 // the informed coordinates
-	force []float64 // ∇Ψ in them
+	limited bool      // a kick has been cut since the launch
+	q       []float64 // the informed coordinates
+	force   []float64 // ∇Ψ in them
 }
 
 // Trajectory is the plan of one proposal.
@@ -39,6 +44,7 @@ type Trajectory struct {
 // Launch puts the particle at a state, with fresh momentum in its first moving coordinates; the rest stay put.
 func (p *Particle) Launch(state *framework.State, tuning *framework.Tuning, moving int, rng *rand.Rand) {
 	Copy(&p.State, state)
+	p.limited = false
 	p.Momentum = Resize(p.Momentum, moving)
 	linalg.FillNormal(p.Momentum, rng)
 	p.q, p.force = Resize(p.q, len(tuning.Centre)), Resize(p.force, len(tuning.Centre))
@@ -68,6 +74,7 @@ func (p *Particle) kick(time float64) {
 	if p.LimitKicks {
 		limit := max(minKickLimit, kickLimitGrowth*math.Sqrt(math.Sqrt(float64(rank))))
 		squaredRatio := time * time * linalg.Dot(p.force, p.force) / (limit * limit)
+		p.limited = p.limited || squaredRatio > 1
 		// Kicks under the limit stay exact: bending them costs energy, and chains then stick.
 		time /= math.Sqrt(max(1, squaredRatio))
 	}
@@ -117,5 +124,6 @@ func (p *Particle) Metropolis(
 		}
 	}
 	acceptance, err := Decide(state, &p.State, -energyError, nil, rng)
-	return framework.Transition{Acceptance: acceptance}, err
+	hidden := p.limited && energyError > hiddenDivergence && trajectory.Leaps > 1
+	return framework.Transition{Acceptance: acceptance, Diverged: hidden}, err
 }

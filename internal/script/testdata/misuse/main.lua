@@ -16,6 +16,7 @@ local x, square, grid = { 1, 2, 3 }, { { 2, 1 }, { 1, 2 } }, { grid = { shape = 
 local v = lis.vector(x)
 local strip = { points = { 0, 1, 3 }, cells = { { 1, 2 }, { 2, 3 } }, dimension = 1, on = "nodes" }
 local objects = { Mesh = lis.mesh(strip), Model = model, Prior = prior, Posterior = post, Subspace = sub, Run = run, Estimate = run:estimate(), Vector = v }
+objects.Answer = post:solve()
 
 local calls = {
   { "lis.param", "p", 1 }, { "lis.record", "r", 1 }, { "lis.reject", "why" }, { "lis.read", "a.csv", {} }, { "lis.read_matrix", "a.csv", {} },
@@ -41,6 +42,7 @@ local calls = {
   { "lis.posterior", { model = model, prior = prior, data = y, noise_covariance = square } },
   { "Posterior:misfit", x }, { "Posterior:gauss_newton", x, x }, { "Posterior:map", {} }, { "Posterior:sample", small },
   { "Posterior:subspace", { iterations = 2, subchain = 1 } }, { "Posterior:load_subspace", "sub.lis" }, { "Subspace:save", "copy.lis" },
+  { "Posterior:solve", { budget = 30, start = x } }, { "Answer:covariance", x },
   { "Run:trace", 1 }, { "Run:autocorrelation", 1, 2 }, { "Run:estimate", { quantities = { q = lis.qoi.exp() } } }, { "Estimate:covariance", x },
   { "lis.qoi.linear", x }, { "lis.qoi.quadratic", x }, { "lis.qoi.exp", x }, { "lis.qoi.exceedance", 0, x }, { "lis.qoi.quantile", 0.5, x },
   { "lis.qoi.additive", first, first, {} }, { "lis.qoi.multiplicative", first, first, {} }, { "lis.qoi.func", first, {} }, { "lis.qoi.output", first, {} },

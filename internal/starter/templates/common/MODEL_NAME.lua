@@ -12,14 +12,10 @@ local prior = lis.prior.field { on = model.geometry, kernel = "exponential", mea
 
 local post = lis.posterior { model = model, prior = prior, data = obs.time, noise_sd = obs.sd }
 
--- 4. Find the directions that the data informs, and sample them. With --set exact=true, sample all directions.
-local sub = post:subspace {}
-local run = post:sample { subspace = sub, exact = lis.param("exact", false), draws = lis.param("draws") }
-
--- 5. Every unknown gets a mean and an sd. So does any quantity that you name.
+-- 4. Solve. Every unknown gets a mean and an sd, and so does any quantity that you name.
 local weights = lis.vector(model.dim, 1 / model.dim)
-local est = run:estimate { quantities = { average = lis.qoi.linear(weights) } }
+local ans = post:solve { quantities = { average = lis.qoi.linear(weights) } }
 
 -- As it comes, the model is linear, so the answer is known: 0.4797 ± 0.0038 ms/m.
-local average = est.quantities.average
+local average = ans.quantities.average
 print(("The average slowness is %.4f ± %.4f ms/m."):format(average.mean, average.sd))
