@@ -84,7 +84,7 @@ func (s *solver) sampleUntilSound(ctx context.Context) (*Run, error) {
 func (r *Run) sound() bool { return r.Summary.Trouble() == "" }
 
 func (s *solver) firstAttempt(ctx context.Context) (attempt, error) {
-	rank, gradient := s.subspace.Rank(), s.Capabilities().Gradient
+	rank, gradient := s.subspace.Rank(), s.gradient
 	simple := s.gaussian && s.survey.Starts > 0 || rank == 0
 	if !simple && (rank <= lowRank || !gradient && rank <= temperedRank) {
 		return s.temper(ctx)
@@ -218,7 +218,7 @@ func (s *solver) try(ctx context.Context, name string, a attempt, number, leastD
 		if s.gaussian && number == 1 {
 			settings.Moves = gaussianJumps
 		}
-		if settings.Complement = s.subspace.Rank() < s.core.Prior().WhiteDim(); s.Capabilities().Gradient {
+		if settings.Complement = s.subspace.Rank() < s.core.Prior().WhiteDim(); s.gradient {
 			settings.Local = plan.sampler.Sampler
 		}
 		plan.sampler.Sampler = jump.New(settings)

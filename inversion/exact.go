@@ -24,6 +24,7 @@ type solver struct {
 	survey   *modes.Survey
 	subspace *Subspace
 	gaussian bool            // the Laplace approximation describes the posterior in the subspace
+	gradient bool            // the model has one, and it is not wrong
 	proposal mixture.Mixture // that of the latest chains, or nil if they made no jumps
 	tempered bool
 
@@ -68,6 +69,7 @@ func (p *Posterior) solveExactly(ctx context.Context, o SolveOptions) (*Answer, 
 	f.Stage = p.stage(s.name, s.overhead, s.seconds, run.Summary.Loaded)
 	f.Exact, f.Calls, f.Method = true, p.core.Calls(total), strings.Join(s.steps, " ")
 	f.Response = verdict.Response{Constant: s.survey.Constant(), DifferenceStep: s.mode.Summary.DifferenceStep}
+	f.WrongGradient = s.Capabilities().Gradient && !s.gradient
 	return p.conclude(a, s.subspace, run, a.Estimate)
 }
 

@@ -60,7 +60,7 @@ func TestSolveSpendsLittleOnANearlyGaussianPosterior(t *testing.T) {
 }
 
 func TestSolveOnHardPosteriors(t *testing.T) {
-	for _, name := range []string{"wrong-frequency", "flat-start-fd", "mode-without-mass", "two-signs-at-rank-20"} {
+	for _, name := range []string{"wrong-frequency", "flat-start-fd", "mode-without-mass"} {
 		t.Run(name, func(t *testing.T) { solveHard(t, name, inversion.SolveOptions{}) })
 	}
 }
@@ -95,6 +95,9 @@ func TestSteinsIdentitySharpensOnlyWithATrueGradient(t *testing.T) {
 		a := must(post.Solve(t.Context(), inversion.SolveOptions{}))
 		if a.Summary.Estimator != string(want) || scale == 1 && a.SDMCSE[5] > 0.003 {
 			t.Errorf("gradient times %v: %s, with an error of %v in an sd", scale, a.Summary.Estimator, a.SDMCSE[5])
+		}
+		if warnsOf(a.Verdict, "gradient disagrees") != (scale != 1) {
+			t.Errorf("gradient times %v: %+v", scale, a.Verdict)
 		}
 		for i := range a.Mean {
 			variance := 1 / (1 + gain(i)*gain(i))

@@ -40,8 +40,9 @@ const (
 )
 
 type savedSpan struct {
-	Subspace lis.Subspace
-	Gaussian bool
+	Subspace      lis.Subspace
+	Gaussian      bool
+	WrongGradient bool
 }
 
 // spanModes builds the subspace: the directions that the data informs at any notable mode, or at draws around the
@@ -59,14 +60,16 @@ func (s *solver) spanModes(ctx context.Context) error {
 			return nil, err
 		}
 		saved := &savedSpan{Subspace: *sub}
-		saved.Gaussian, err = s.looksGaussian(ctx, &saved.Subspace)
+		if saved.WrongGradient, err = s.gradientIsWrong(ctx, &saved.Subspace.Cost); err == nil && !saved.WrongGradient {
+			saved.Gaussian, err = s.looksGaussian(ctx, &saved.Subspace)
+		}
 		saved.Subspace.Seconds, loaded = time.Since(began).Seconds(), false
 		return saved, err
 	})
 	if err != nil {
 		return err
 	}
-	s.gaussian = saved.Gaussian
+	s.gaussian, s.gradient = saved.Gaussian, s.Capabilities().Gradient && !saved.WrongGradient
 	s.subspace = &Subspace{Subspace: &saved.Subspace, Posterior: s.Posterior}
 	s.subspace.about = about{lis.Hessian, OverMode, informed}
 	s.subspace.summarise(s.session.Name("subspace"), loaded)

@@ -69,9 +69,9 @@ func (f *Full) whiten(z, position []float64) {
 
 type fullTarget struct {
 	*Full
-	complementVariance      []float64 // made when first needed
-	worker                  *posterior.Worker
-	x, gradient, weights, z []float64
+	complementVariance, complementMode []float64 // made when first needed
+	worker                             *posterior.Worker
+	x, gradient, weights, z            []float64
 }
 
 func (t *fullTarget) Dim() int { return len(t.anchor) }

@@ -9,14 +9,15 @@ import (
 // Solve is the outcome of post:solve. Its cost is that of the work that left no result of its own.
 type Solve struct {
 	Stage
-	Estimate string         `json:"estimate"`
-	Method   string         `json:"method"`
-	Exact    bool           `json:"exact"`
-	Trusted  bool           `json:"trusted"`
-	Calls    int            `json:"calls"`
-	Modes    []WeightedMode `json:"modes"`
-	Evidence *Evidence      `json:"evidence,omitempty"`
-	Budget   *Budget        `json:"budget,omitempty"` // of an answer from a surrogate
+	Estimate      string         `json:"estimate"`
+	Method        string         `json:"method"`
+	Exact         bool           `json:"exact"`
+	Trusted       bool           `json:"trusted"`
+	Calls         int            `json:"calls"`
+	Modes         []WeightedMode `json:"modes"`
+	Evidence      *Evidence      `json:"evidence,omitempty"`
+	Budget        *Budget        `json:"budget,omitempty"` // of an answer from a surrogate
+	WrongGradient bool           `json:"wrong_gradient,omitempty"`
 	Response
 }
 
@@ -60,6 +61,11 @@ func (s Solve) Findings() []Finding {
 	f := findings{about: s.Name}
 	f.note("%s In all, %d calls of the model.", s.Method, s.Calls)
 	s.judge(&f)
+	if s.WrongGradient {
+		f.warn("The model's gradient disagrees with differences of its misfit. The chains did without it, but the " +
+			"search for modes could not.")
+		f.advise("`lisrun check` shows where it is wrong.")
+	}
 	if len(s.Modes) > 1 {
 		var weights []string
 		for _, mode := range s.Modes {
