@@ -54,6 +54,12 @@ func (p *Posterior) solveAffordably(ctx context.Context, o SolveOptions) (a *Ans
 		return nil, err
 	}
 	budget := cmp.Or(p.session.Budget, o.Budget)
+	if enough := p.exactCalls() + reserve(p.exactCalls()); p.session.Dispatcher != nil {
+		if budget == 0 || budget >= enough || !p.hasOutputs() {
+			const text = "this solve makes its calls on this machine; only a forward map with a budget under %d is sent out"
+			p.session.note(text, enough)
+		}
+	}
 	if budget == 0 {
 		if !p.Capabilities().Gradient {
 			p.forecast(ctx, "the whole solve, with no budget to limit it,", p.exactCalls(), p.core.Jobs())

@@ -61,7 +61,7 @@ func TestSlurmRunsABudgetedSolve(t *testing.T) {
 	// One task is cancelled in mid-call. Then lisrun is killed while another call is under way.
 	const out = `on 'the' cluster %j $(touch expanded)`
 	var coordinator *exec.Cmd
-	task := s.hold(func() { coordinator = s.start(s.args(out, "--slurm", "--calls-per-task", "3", "--time", "5")) })
+	task := s.hold(func() { coordinator = s.start(s.args(out, "--slurm", "--calls-per-task", "5", "--time", "5")) })
 	if limit, err := slurm("squeue", "--noheader", "--jobs", task, "--format=%l"); err != nil || limit != "5:00\n" {
 		t.Errorf("the task's time limit is %q (%v)", limit, err)
 	}
@@ -121,4 +121,9 @@ func TestLostTasksAreSentAgainButNotForEver(t *testing.T) {
 		t.Errorf("the submissions were:\n%s", queue)
 	}
 	s.outcome(testenv.Lisrun(t, s.dir, "resume", "out", "--slurm=false"))
+
+	write(t, s.dir, "exact.lua", `local lis = require "lis"
+		local model = lis.model { dim = 1, forward = function(x) return x end, jacobian = function() return { { 1 } } end }
+		lis.posterior { model = model, prior = lis.prior.gaussian { sd = 1 }, data = 1, noise_sd = 1 }:solve {}`)
+	expect(t, testenv.Lisrun(t, s.dir, "run", "exact.lua", "--slurm"), 0, "makes its calls on this machine")
 }
