@@ -63,7 +63,7 @@ func contents(chains chain.Chains) (all []any) {
 	for _, c := range chains {
 		all = append(all, c.Sampling.Cost, c.Warmup.Cost)
 		if c.Fields != nil {
-			all = append(all, c.Fields.Kept(), c.Fields.Moments)
+			all = append(all, c.Fields.Kept(), c.Fields.Moments, c.Stein)
 		}
 	}
 	return append(all, chains.Coordinate(0), chains.Coordinate(1), chains.Series((*chain.Chain).Misfit))

@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"math"
 	"slices"
 
 	"github.com/lisrun/lisrun/framework/linalg"
@@ -68,6 +69,27 @@ func (m *Moments) Add(x, variance []float64, weight float64) {
 	if variance != nil {
 		linalg.Axpy(squares, weight, variance)
 	}
+	if batch.Count == m.Size {
+		batch.shorten()
+	}
+}
+
+// largeField is the number of unknowns from which batches fill most of a checkpoint.
+const largeField = 1 << 16
+
+// shorten rounds the sums of a large, full batch to 24 bits, and so takes a third off their encoding. They are sums of
+// deviations, so that moves no estimate by a millionth of an sd. It happens in memory too, or a chain that was stopped
+// would differ from one that was not.
+func (b *Batch) shorten() {
+	if len(b.Sum) < largeField {
+		return
+	}
+	const dropped = 1 << 29 // of a float64's 53 bits; unlike a float32, the rest keep its range
+	for _, values := range [][]float64{b.Sum, b.Squares} {
+		for i, value := range values {
+			values[i] = math.Float64frombits((math.Float64bits(value) + dropped/2) &^ (dropped - 1))
+		}
+	}
 }
 
 func (m *Moments) mergePairs() {
@@ -76,6 +98,7 @@ func (m *Moments) mergePairs() {
 		linalg.Axpy(a.Sum, 1, b.Sum)
 		linalg.Axpy(a.Squares, 1, b.Squares)
 		m.Batches[k] = Batch{a.Count + b.Count, a.Weight + b.Weight, a.Sum, a.Squares}
+		m.Batches[k].shorten()
 	}
 	m.Batches = slices.Delete(m.Batches, maxBatches/2, maxBatches)
 	m.Size *= 2

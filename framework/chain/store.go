@@ -28,10 +28,11 @@ const (
 	pageLog = iota
 	fieldLog
 	batchLog
+	steinLog
 	logCount
 )
 
-var logNames = [logCount]string{"draws", "fields", "batches"}
+var logNames = [logCount]string{"draws", "fields", "batches", "stein"}
 
 // manifest says which segments hold the start of each log.
 type manifest struct {
@@ -70,25 +71,39 @@ func (c *Chain) split() (head Chain, logs [logCount]arrayLog) {
 	head = *c
 	head.Format = format
 	logs[pageLog] = arrayLog{c.pages, c.Draws / pageDraws, 1}
+	if c.Stein != nil {
+		head.Stein = &Moments{Shift: c.Stein.Shift}
+		logs[steinLog] = c.Stein.split(head.Stein)
+	}
 	f := c.Fields
 	if f == nil {
 		return head, logs
 	}
 	logs[fieldLog] = arrayLog{f.kept, len(f.kept), f.Stride}
 	head.Fields = &Fields{Stride: f.Stride, Limit: f.Limit}
-	if f.Stride == 1 {
-		return head, logs
-	}
-	moments, batches := &head.Fields.Moments, &logs[batchLog]
-	moments.Size, batches.generation = f.Moments.Size, f.Moments.Size
-	for _, batch := range f.Moments.Batches {
-		moments.Batches = append(moments.Batches, Batch{Count: batch.Count, Weight: batch.Weight})
-		batches.arrays = append(batches.arrays, batch.Sum, batch.Squares)
-		if batch.Count == moments.Size {
-			batches.final = len(batches.arrays)
-		}
+	if f.Stride > 1 {
+		logs[batchLog] = f.Moments.split(&head.Fields.Moments)
 	}
 	return head, logs
+}
+
+// split gives the head the batches' counts, and returns the log of their sums.
+func (m *Moments) split(head *Moments) (log arrayLog) {
+	head.Size, log.generation = m.Size, m.Size
+	for _, batch := range m.Batches {
+		head.Batches = append(head.Batches, Batch{Count: batch.Count, Weight: batch.Weight})
+		log.arrays = append(log.arrays, batch.Sum, batch.Squares)
+		if batch.Count == m.Size {
+			log.final = len(log.arrays)
+		}
+	}
+	return log
+}
+
+func (m *Moments) join(arrays [][]float64) {
+	for b := range m.Batches {
+		m.Batches[b].Sum, m.Batches[b].Squares = arrays[2*b], arrays[2*b+1]
+	}
 }
 
 func appendArrays(parts []any, arrays [][]float64) []any {
@@ -231,6 +246,9 @@ func (c *Chain) logLengths() (lengths [logCount]int) {
 			lengths[batchLog] = 2 * len(c.Fields.Moments.Batches)
 		}
 	}
+	if c.Stein != nil {
+		lengths[steinLog] = 2 * len(c.Stein.Batches)
+	}
 	return lengths
 }
 
@@ -277,6 +295,11 @@ func (c *Chain) join(logs [logCount][][]float64) error {
 	if !allOfLength(c.pages, pageDraws*(c.Rank+statistics)) {
 		return errImpossible
 	}
+	if c.Stein != nil {
+		if c.Stein.join(logs[steinLog]); !allOfLength(logs[steinLog], len(c.Stein.Shift)) {
+			return errImpossible
+		}
+	}
 	if c.Draws == 0 {
 		return nil
 	}
@@ -298,10 +321,7 @@ func (c *Chain) join(logs [logCount][][]float64) error {
 		}
 	default:
 		f.Moments.Shift = slices.Clone(f.kept[0])
-		for b := range f.Moments.Batches {
-			batch := &f.Moments.Batches[b]
-			batch.Sum, batch.Squares = logs[batchLog][2*b], logs[batchLog][2*b+1]
-		}
+		f.Moments.join(logs[batchLog])
 	}
 	return nil
 }

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/linalg"
@@ -47,7 +49,7 @@ const (
 )
 
 // largeChain returns the function that brings one exact chain to a number of draws.
-func largeChain(t *testing.T, keep int) func(store chain.Checkpoints, draws int) chain.Chains {
+func largeChain(t *testing.T, keep int, stein bool) func(store chain.Checkpoints, draws int) chain.Chains {
 	model := toy.Map{A: linalg.NewBlock(2, unknowns)}
 	model.A[0][0], model.A[1][1] = 3, 2
 	p := toy.Must(prior.Diagonal(make([]float64, unknowns), slices.Repeat([]float64{1}, unknowns)))
@@ -55,13 +57,14 @@ func largeChain(t *testing.T, keep int) func(store chain.Checkpoints, draws int)
 	space := lis.Local(toy.Laplace(t, post, 0.1)).Full(p)
 	return func(store chain.Checkpoints, draws int) chain.Chains {
 		settings := chain.Settings{Chains: 1, Warmup: 10, Draws: draws, KeepFields: keep, Checkpoints: store}
+		settings.Stein = stein
 		return toy.Must(chain.Run(t.Context(), post, space, mala.New(), settings))
 	}
 }
 
 func TestCheckpointsAppendDrawsAndStoreThemOnce(t *testing.T) {
 	const saves, between, state = 10, 20, 3 // a state takes under three fields
-	run, store := largeChain(t, saves*between), new(appendable)
+	run, store := largeChain(t, saves*between, false), new(appendable)
 	for save := range saves {
 		run(store, (save+1)*between)
 	}
@@ -74,7 +77,7 @@ func TestCheckpointsAppendDrawsAndStoreThemOnce(t *testing.T) {
 }
 
 func TestThinnedCheckpointsDropWhatIsObsoleteAndSurviveALoss(t *testing.T) {
-	run, store := largeChain(t, 40), new(appendable)
+	run, store := largeChain(t, 40, true), new(appendable)
 	for draws := 35; draws < 150; draws += 19 {
 		run(store, draws)
 	}
@@ -84,7 +87,7 @@ func TestThinnedCheckpointsDropWhatIsObsoleteAndSurviveALoss(t *testing.T) {
 	}
 	names, size := store.held()
 	fields := unbroken[0].Fields
-	if needed := len(fields.Kept()) + 2*len(fields.Moments.Batches) + 3; len(names) < 3 || size > needed*fieldBytes {
+	if needed := len(fields.Kept()) + 4*len(fields.Moments.Batches) + 4; len(names) < 3 || size > needed*fieldBytes {
 		t.Errorf("%q hold %d fields, where %d are needed", names, size/fieldBytes, needed)
 	}
 	store.Delete(slices.Max(names))
@@ -95,6 +98,27 @@ func TestThinnedCheckpointsDropWhatIsObsoleteAndSurviveALoss(t *testing.T) {
 	if !reflect.DeepEqual(contents(chain.Chains{toy.Must(chain.Load(store, 0))}), contents(unbroken)) {
 		t.Error("the chain was not mended")
 	}
+}
+
+func TestTheBatchesOfALargeFieldAreShortAndStillPrecise(t *testing.T) {
+	const n, draws, unit = 1 << 16, 40, 1e-60
+	var large, small chain.Moments
+	x := make([]float64, n)
+	for draw := range draws {
+		linalg.FillNormal(x, chain.NewSeed(1).Stream(draw))
+		floats.AddConst(1e6, x)
+		floats.Scale(unit, x)
+		large.Add(x, nil, 1)
+		small.Add(x[:1], nil, 1)
+	}
+	store := new(appendable)
+	if toy.Must(0, store.Save("batch", large.Batches[3].Sum)); store.written > 6*n+100 {
+		t.Errorf("a sum takes %d bytes", store.written)
+	}
+	large.Shift = large.Shift[:1]
+	got, want := chain.Pool([]*chain.Moments{&large}), chain.Pool([]*chain.Moments{&small})
+	toy.Near(t, "the mean", got.Mean[0], want.Mean[0], 1e-6*unit)
+	toy.Near(t, "the sd", got.SD[0], want.SD[0], 1e-6*unit)
 }
 
 func TestACheckpointOfAnotherRunIsRefused(t *testing.T) {
