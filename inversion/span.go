@@ -39,8 +39,8 @@ const (
 	gaussianTolerance = 0.5
 )
 
+// savedSpan is what was learnt beside the subspace.
 type savedSpan struct {
-	Subspace      lis.Subspace
 	Gaussian      bool
 	WrongGradient bool
 }
@@ -51,31 +51,48 @@ func (s *solver) spanModes(ctx context.Context) error {
 	if err := lis.RequireMemory(s.core.Prior()); err != nil {
 		return err
 	}
-	loaded := true
-	saved, err := remember(ctx, s.session, "span", s.identity, func() (*savedSpan, error) {
-		task, began := s.session.start("subspace", "Hessians", 0, 0), time.Now()
-		defer task.Finish()
-		sub, err := s.span(ctx, task)
-		if err != nil {
-			return nil, err
-		}
-		saved := &savedSpan{Subspace: *sub}
-		if saved.WrongGradient, err = s.gradientIsWrong(ctx, &saved.Subspace.Cost); err == nil && !saved.WrongGradient {
-			saved.Gaussian, err = s.looksGaussian(ctx, &saved.Subspace)
-		}
-		saved.Subspace.Seconds, loaded = time.Since(began).Seconds(), false
-		return saved, err
-	})
+	s.subspace = &Subspace{Posterior: s.Posterior, Stored: s.identity, about: about{lis.Hessian, OverMode, informed}}
+	saved, loaded, err := s.storedSpan(ctx)
 	if err != nil {
 		return err
 	}
 	s.gaussian, s.gradient = saved.Gaussian, s.Capabilities().Gradient && !saved.WrongGradient
-	s.subspace = &Subspace{Subspace: &saved.Subspace, Posterior: s.Posterior}
-	s.subspace.about = about{lis.Hessian, OverMode, informed}
 	s.subspace.summarise(s.session.Name("subspace"), loaded)
-	s.identity = Identity{s.identity, saved.Subspace.Values, saved.Subspace.Vectors}
-	s.did(saved.Subspace.Cost, "Built a subspace of %s", words.Plural(s.subspace.Rank(), "direction"))
+	s.identity = Identity{s.identity, s.subspace.Values, s.subspace.Vectors}
+	s.did(s.subspace.Cost, "Built a subspace of %s", words.Plural(s.subspace.Rank(), "direction"))
 	return s.session.record(s.subspace)
+}
+
+// storedSpan loads the solver's subspace, or builds and saves it.
+func (s *solver) storedSpan(ctx context.Context) (saved savedSpan, loaded bool, err error) {
+	stage, err := s.session.open(ctx, SubspaceStage, s.identity, false)
+	if err != nil {
+		return saved, false, err
+	}
+	defer closing(stage, &err)
+	if loaded, err = loadValue(stage, "span", &saved); loaded {
+		loaded, err = stage.Load(SubspaceStage, s.subspace.read)
+	}
+	if loaded || err != nil {
+		return saved, loaded, err
+	}
+	task, began := s.session.start("subspace", "Hessians", 0, 0), time.Now()
+	defer task.Finish()
+	sub, err := s.span(ctx, task)
+	if err != nil {
+		return saved, false, err
+	}
+	if saved.WrongGradient, err = s.gradientIsWrong(ctx, &sub.Cost); err == nil && !saved.WrongGradient {
+		saved.Gaussian, err = s.looksGaussian(ctx, sub)
+	}
+	if err != nil {
+		return saved, false, err
+	}
+	sub.Seconds, s.subspace.Subspace = time.Since(began).Seconds(), sub
+	if err := stage.Save(SubspaceStage, s.subspace.Parts()...); err != nil {
+		return saved, false, err
+	}
+	return saved, false, stage.Save("span", &saved)
 }
 
 func (s *solver) span(ctx context.Context, task Task) (*lis.Subspace, error) {

@@ -46,9 +46,15 @@ type Subspace struct {
 	Basis     [][]float64
 	Summary   verdict.Subspace
 	Posterior *Posterior
+	// Stored, if not nil, is the identity of the stage of kind [SubspaceStage] whose checkpoint of that name holds the
+	// subspace's Parts, so that they need not be stored again.
+	Stored Identity
 
 	about about
 }
+
+// SubspaceStage is the kind of a subspace's stage, and the name of its checkpoint.
+const SubspaceStage = "subspace"
 
 type about struct {
 	Method    lis.Method
@@ -133,12 +139,13 @@ func (sub *Subspace) build(
 	p, s := sub.Posterior, sub.Posterior.session
 	identity := Identity{mode.identity, laplace.Vectors, s.Seed, name, o.Method, o.Over, o.TauLoc, o.TauG, o.KL,
 		o.MaxRank, o.Iterations, o.Tolerance, o.Subchain, o.Conditional}
-	stage, err := s.open(ctx, "subspace", identity, false)
+	stage, err := s.open(ctx, SubspaceStage, identity, false)
 	if err != nil {
 		return false, err
 	}
 	defer closing(stage, &err)
-	if loaded, err = stage.Load("subspace", sub.read); loaded || err != nil {
+	sub.Stored = identity
+	if loaded, err = stage.Load(SubspaceStage, sub.read); loaded || err != nil {
 		return loaded, err
 	}
 	if !p.Capabilities().Gradient {
@@ -153,7 +160,7 @@ func (sub *Subspace) build(
 	if sub.Subspace, err = lis.Build(ctx, p.core, laplace, o); err != nil {
 		return false, err
 	}
-	if err := stage.Save("subspace", sub.Parts()...); err != nil {
+	if err := stage.Save(SubspaceStage, sub.Parts()...); err != nil {
 		return false, err
 	}
 	return false, stage.Remove(lis.CheckpointName)

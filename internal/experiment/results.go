@@ -75,9 +75,18 @@ func (s *Session) writeModes(a *inversion.Answer) error {
 	return s.writeCSV(a.Facts.Name, "modes.csv", columns)
 }
 
+// keepSubspace writes a subspace's file, unless its checkpoint can serve as that.
+func (s *Session) keepSubspace(path string, sub *inversion.Subspace) error {
+	const stage = inversion.SubspaceStage
+	if sub.Stored != nil && s.tracker.stages.Link(stage, runfolder.NewKey(sub.Stored...), stage, path) {
+		return nil
+	}
+	return SaveSubspace(path, sub)
+}
+
 func (s *Session) writeSubspace(sub *inversion.Subspace) error {
 	name := sub.Summary.Name
-	if err := SaveSubspace(s.Folder.Path(name, "subspace.lis"), sub); err != nil {
+	if err := s.keepSubspace(s.Folder.Path(name, "subspace.lis"), sub); err != nil {
 		return err
 	}
 	if err := writeBasis(s.Folder.Path(name), sub.Posterior.Prior.Mean(), sub.Values, sub.Basis); err != nil {

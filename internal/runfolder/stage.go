@@ -35,7 +35,7 @@ type Stage struct {
 // Open waits until no other process works on the stage. Processes that write different checkpoints of it, such as
 // different chains, may open it as shared.
 func (s *Stages) Open(ctx context.Context, kind string, key Key, shared bool) (*Stage, error) {
-	dir := filepath.Join(s.Dir, kind+"-"+key.String())
+	dir := s.dir(kind, key)
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return nil, err
 	}
@@ -60,6 +60,28 @@ func (s *Stages) Open(ctx context.Context, kind string, key Key, shared bool) (*
 		case <-time.After(pause):
 		}
 	}
+}
+
+func (s *Stages) dir(kind string, key Key) string { return filepath.Join(s.Dir, kind+"-"+key.String()) }
+
+// leastLinked is the size from which a second copy of a checkpoint matters.
+const leastLinked = 1 << 20
+
+// Link makes path a second name of a large checkpoint, in place of a copy, and reports whether it did. Either name may
+// then be deleted or replaced. The file becomes read-only, so that writing to one cannot change the other.
+func (s *Stages) Link(kind string, key Key, name, path string) bool {
+	stored, _ := (&Stage{dir: s.dir(kind, key)}).paths(name)
+	info, err := os.Stat(stored)
+	if err != nil || info.Size() < leastLinked || os.MkdirAll(filepath.Dir(path), 0o777) != nil {
+		return false
+	}
+	if present, err := os.Stat(path); err == nil && os.SameFile(info, present) {
+		return true
+	}
+	const writable = 0o222
+	temporary := path + ".partial"
+	return os.RemoveAll(temporary) == nil && os.Link(stored, temporary) == nil &&
+		os.Rename(temporary, path) == nil && os.Chmod(path, info.Mode()&^writable) == nil
 }
 
 // Close releases the stage.
