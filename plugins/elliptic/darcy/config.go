@@ -22,7 +22,8 @@ type Config struct {
 	SourceWidth *float64  `json:"source_width"` // standard deviation of each source; 0.05
 	Recharge    *float64  `json:"recharge"`     // uniform inflow for each unit of area
 	FixedHead   FixedHead `json:"fixed_head"`
-	// ParameterGrid is the grid of the unknowns. It divides the mesh, and is the mesh by default.
+	// ParameterGrid is the grid of the unknowns. It is the mesh by default. Along each axis it divides the mesh,
+	// or the mesh divides it and averages the unknowns.
 	ParameterGrid []int `json:"parameter_grid"`
 }
 
@@ -63,7 +64,8 @@ func (c *Config) complete() error {
 		return fmt.Errorf("source_width is %v; it must be positive and finite", width)
 	}
 	names := []string{"recharge", "fixed_head.left", "fixed_head.right", "fixed_head.bottom", "fixed_head.top"}
-	for k, value := range []*float64{c.Recharge, c.FixedHead.Left, c.FixedHead.Right, c.FixedHead.Bottom, c.FixedHead.Top} {
+	head := c.FixedHead
+	for k, value := range []*float64{c.Recharge, head.Left, head.Right, head.Bottom, head.Top} {
 		if value != nil && !finite(*value) {
 			return fmt.Errorf("%s is %v; it must be finite", names[k], *value)
 		}
@@ -90,7 +92,7 @@ func (c *Config) completeGrids() error {
 	if c.ParameterGrid == nil {
 		c.ParameterGrid = c.Mesh
 	}
-	mesh, coarse := c.Mesh, c.ParameterGrid
+	mesh, grid := c.Mesh, c.ParameterGrid
 	switch {
 	case len(mesh) != 2 || mesh[0] < 1 || mesh[1] < 1:
 		return fmt.Errorf("mesh is %v; it must be two positive numbers of cells", mesh)
@@ -98,19 +100,29 @@ func (c *Config) completeGrids() error {
 		return fmt.Errorf("size is %v; it must be two lengths between 1e-100 and 1e100", c.Size)
 	case len(c.Origin) != 2 || !finite(c.Origin[0]) || !finite(c.Origin[1]):
 		return fmt.Errorf("origin is %v; it must be two finite coordinates", c.Origin)
-	case len(coarse) != 2 || coarse[0] < 1 || coarse[1] < 1 || mesh[0]%coarse[0] != 0 || mesh[1]%coarse[1] != 0:
-		return fmt.Errorf("parameter_grid is %v; it must be two numbers of cells that divide the mesh %v", coarse, mesh)
+	case len(grid) != 2 || !nested(mesh[0], grid[0]) || !nested(mesh[1], grid[1]):
+		const text = "parameter_grid is %v; it must be two numbers of cells that divide the mesh %v, or are multiples of it"
+		return fmt.Errorf(text, grid, mesh)
 	}
-	if err := memory.Require(bytesNeeded(mesh[0], mesh[1]), fmt.Sprintf("a mesh of %d by %d cells", mesh[0], mesh[1])); err != nil {
+	const bytesPerUnknown = 32 // a point, a gradient, and the requests that carry them
+	bytes := bytesNeeded(mesh[0], mesh[1]) + bytesPerUnknown*float64(grid[0])*float64(grid[1])
+	what := fmt.Sprintf("a mesh of %d by %d cells", mesh[0], mesh[1])
+	if grid[0] > mesh[0] || grid[1] > mesh[1] {
+		what = fmt.Sprintf("a parameter_grid of %d by %d cells", grid[0], grid[1])
+	}
+	if err := memory.Require(bytes, what); err != nil {
 		return err
 	}
 	aspect := c.Size[0] / c.Size[1] * float64(mesh[1]) / float64(mesh[0])
 	if aspect = max(aspect, 1/aspect); aspect > longestCell {
-		return fmt.Errorf("mesh %v on size %v makes cells %.3g times as long as they are wide; beyond %g, rounding spoils the flow along them",
-			mesh, c.Size, aspect, longestCell)
+		const text = "mesh %v on size %v makes cells %.3g times as long as they are wide; " +
+			"beyond %g, rounding spoils the flow along them"
+		return fmt.Errorf(text, mesh, c.Size, aspect, longestCell)
 	}
 	return nil
 }
+
+func nested(cells, others int) bool { return others > 0 && max(cells, others)%min(cells, others) == 0 }
 
 func (c *Config) completeSources() error {
 	if c.Sources == nil {

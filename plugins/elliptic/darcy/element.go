@@ -29,7 +29,8 @@ func (m mesh) computeFlux(dst []modes, permeability, pressure []float64) {
 		low, high = low[1:][:nx], high[1:][:nx]
 		for i, kappa := range permeability[j*nx:][:nx] {
 			nextSum, nextRise := high[i]+low[i], high[i]-low[i]
-			out[i] = modes{kappa * k.slope1 * (sum - nextSum), -kappa * k.slope2 * (rise + nextRise), kappa * k.twist * (rise - nextRise)}
+			along1, along2 := kappa*k.slope1*(sum-nextSum), -kappa*k.slope2*(rise+nextRise)
+			out[i] = modes{along1, along2, kappa * k.twist * (rise - nextRise)}
 			sum, rise = nextSum, nextRise
 		}
 	}

@@ -6,7 +6,6 @@ import "math"
 type axis struct {
 	cells        int
 	origin, step float64
-	coarsening   int // mesh cells in a parameter cell
 }
 
 // mesh numbers both cells and nodes with s1 fastest.
@@ -14,7 +13,7 @@ type mesh struct{ s1, s2 axis }
 
 func newMesh(c *Config) mesh {
 	along := func(k int) axis {
-		return axis{c.Mesh[k], c.Origin[k], c.Size[k] / float64(c.Mesh[k]), c.Mesh[k] / c.ParameterGrid[k]}
+		return axis{c.Mesh[k], c.Origin[k], c.Size[k] / float64(c.Mesh[k])}
 	}
 	return mesh{along(0), along(1)}
 }
@@ -154,32 +153,4 @@ func (a axis) gaussian(centre, sd float64) []float64 {
 		}
 	}
 	return integrals
-}
-
-// refine gives each mesh cell the value of its parameter cell. It returns x itself if the grids are the same.
-func (m mesh) refine(scratch, x []float64) []float64 {
-	if len(x) == m.cells() {
-		return x
-	}
-	m.eachParameter(func(cell, parameter int) { scratch[cell] = x[parameter] })
-	return scratch
-}
-
-// coarsen is the transpose of refine.
-func (m mesh) coarsen(dst, cells []float64) {
-	clear(dst)
-	m.eachParameter(func(cell, parameter int) { dst[parameter] += cells[cell] })
-}
-
-func (m mesh) eachParameter(visit func(cell, parameter int)) {
-	cell, columns := 0, m.s1.cells/m.s1.coarsening
-	for j := range m.s2.cells {
-		first := j / m.s2.coarsening * columns
-		for i := range columns {
-			for range m.s1.coarsening {
-				visit(cell, first+i)
-				cell++
-			}
-		}
-	}
 }

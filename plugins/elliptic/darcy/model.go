@@ -26,6 +26,7 @@ const (
 
 type model struct {
 	mesh
+	grids       resampling
 	description framework.Description
 	sensors     [][4]nodal
 	load        []float64
@@ -48,7 +49,7 @@ func New(c Config) (framework.Model, error) {
 	if err := c.complete(); err != nil {
 		return nil, err
 	}
-	m := &model{mesh: newMesh(&c), description: describe(&c)}
+	m := &model{mesh: newMesh(&c), grids: newResampling(c.Mesh, c.ParameterGrid), description: describe(&c)}
 	for k, s1 := range c.Sensors.S1 {
 		m.sensors = append(m.sensors, m.interpolation(s1, c.Sensors.S2[k]))
 	}
@@ -101,13 +102,13 @@ func (m *model) Forward(dst, x []float64) error {
 	if err != nil {
 		return err
 	}
-	linalg.Exp(m.permeability, m.refine(m.cellScratch, x))
+	linalg.Exp(m.permeability, m.grids.toMesh(m.cellScratch, x))
 	if err := m.solver.Factorize(m.permeability); err != nil {
 		return framework.Reject("the flow equations have no solution where log permeability spans %.3g: %v", contrast, err)
 	}
 	if contrast+2*math.Log(m.span()) > safeLogCondition && !m.accurate() {
-		return framework.Reject("rounding spoils the pressure: log permeability spans %.3g, and the domain is %.3g cell widths long",
-			contrast, m.span())
+		const text = "rounding spoils the pressure: log permeability spans %.3g, and the domain is %.3g cell widths long"
+		return framework.Reject(text, contrast, m.span())
 	}
 	m.solve(m.load, m.held)
 	m.observe(dst, m.pressure)
@@ -165,7 +166,7 @@ func (m *model) Tangent(dst [][]float64, _ []float64, v [][]float64) error {
 	for first := 0; first < len(v); first += blockSize {
 		block := m.scratch(min(blockSize, len(v)-first))
 		for k, rhs := range block {
-			m.inflow(rhs, m.flux, m.refine(m.cellScratch, v[first+k]))
+			m.inflow(rhs, m.flux, m.grids.toMesh(m.cellScratch, v[first+k]))
 		}
 		m.solver.Solve(block)
 		for k, change := range block {
@@ -187,11 +188,11 @@ func (m *model) Adjoint(dst [][]float64, _ []float64, w [][]float64) error {
 		}
 		m.solver.Solve(block)
 		for k, lambda := range block {
-			if out := dst[first+k]; len(out) == m.cells() {
+			if out := dst[first+k]; m.grids.same {
 				m.work(out, m.flux, lambda)
 			} else {
 				m.work(m.cellScratch, m.flux, lambda)
-				m.coarsen(out, m.cellScratch)
+				m.grids.toUnknowns(out, m.cellScratch)
 			}
 		}
 	}
@@ -241,7 +242,8 @@ func (m *model) scratch(count int) [][]float64 {
 }
 
 func (m *model) lengthError(unknowns, outputs int) error {
-	return fmt.Errorf("the model has %d unknowns and %d outputs, not %d and %d", m.description.Dim, len(m.sensors), unknowns, outputs)
+	const text = "the model has %d unknowns and %d outputs, not %d and %d"
+	return fmt.Errorf(text, m.description.Dim, len(m.sensors), unknowns, outputs)
 }
 
 func checkFinite(block [][]float64) error {

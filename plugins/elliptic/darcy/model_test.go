@@ -52,7 +52,8 @@ func randomConfig(random *rand.Rand, mesh, parameters []int, sides int) Config {
 }
 
 func TestDerivativesForEveryBoundary(t *testing.T) {
-	for _, grids := range [][2][]int{{{27, 10}, nil}, {{6, 32}, {3, 8}}, {{5, 4}, nil}} {
+	all := [][2][]int{{{27, 10}, nil}, {{6, 32}, {3, 8}}, {{5, 4}, nil}, {{4, 3}, {8, 9}}, {{4, 6}, {8, 3}}}
+	for _, grids := range all {
 		for sides := range 16 {
 			t.Run(fmt.Sprint(grids, sides), func(t *testing.T) {
 				random := rand.New(rand.NewPCG(1, uint64(sides)))
@@ -70,6 +71,24 @@ func TestDerivativesForEveryBoundary(t *testing.T) {
 				agree(t, "the adjoint identity", []float64{linalg.Dot(adjoint(t, m, x, w), v)}, []float64{linalg.Dot(w, jv)}, 1e-10)
 			})
 		}
+	}
+}
+
+// The last pair has as many unknowns as cells, in another shape.
+func TestACoarseMeshAveragesItsUnknowns(t *testing.T) {
+	for _, grid := range [][]int{{8, 18}, {4, 12}, {8, 3}} {
+		mesh := []int{4, 6}
+		averaging := build(randomConfig(rand.New(rand.NewPCG(1, 2)), mesh, grid, 1))
+		plain := build(randomConfig(rand.New(rand.NewPCG(1, 2)), mesh, nil, 1))
+		x, means := normals(rand.New(rand.NewPCG(3, 4)), grid[0]*grid[1]), make([]float64, 4*6)
+		const samples = 72 // along each axis, of points that fall evenly into the cells of every grid
+		for i := range samples {
+			for j := range samples {
+				value := x[j*grid[1]/samples*grid[0]+i*grid[0]/samples]
+				means[j*6/samples*4+i*4/samples] += value * 4 * 6 / (samples * samples)
+			}
+		}
+		agree(t, fmt.Sprint("the outputs on ", grid), forward(t, averaging, x), forward(t, plain, means), 1e-12)
 	}
 }
 
@@ -136,7 +155,8 @@ func TestClosedForms(t *testing.T) {
 
 // With no fixed head, recharge on the unit square leaves evenly, and p = f·(1/3 − |s − centre|²)/4.
 func TestRechargeWithZeroBoundaryMean(t *testing.T) {
-	m := build(Config{Mesh: []int{64, 64}, Size: []float64{1, 1}, Recharge: new(4.0), Sensors: Sensors{[]float64{0.5, 0, 0.25}, []float64{0.5, 0, 1}}})
+	sensors := Sensors{[]float64{0.5, 0, 0.25}, []float64{0.5, 0, 1}}
+	m := build(Config{Mesh: []int{64, 64}, Size: []float64{1, 1}, Recharge: new(4.0), Sensors: sensors})
 	// The mean of the interpolant over the boundary is off by h²/6.
 	const level = 1.0/3 + 1.0/(6*64*64)
 	agree(t, "the pressure", forward(t, m, make([]float64, 64*64)), []float64{level, level - 0.5, level - 0.3125}, 1e-11)
@@ -161,7 +181,8 @@ func TestResultsDependOnNeitherHistoryNorBlock(t *testing.T) {
 		n, outputs := fresh.cells(), len(fresh.sensors)
 		other := normals(random, n)
 		forward(t, used, other)
-		if err := used.Adjoint([][]float64{other}, nil, [][]float64{slices.Repeat([]float64{math.NaN()}, outputs)}); !framework.IsFailure(err) {
+		spoilt := slices.Repeat([]float64{math.NaN()}, outputs)
+		if err := used.Adjoint([][]float64{other}, nil, [][]float64{spoilt}); !framework.IsFailure(err) {
 			t.Errorf("an adjoint of NaN gives %v", err)
 		}
 		linalg.Sum(other, 100, normals(random, n), 0, used.ones)
@@ -188,7 +209,8 @@ func TestResultsDependOnNeitherHistoryNorBlock(t *testing.T) {
 
 // A slab that conducts far better than the rock round it has one pressure, which rounding destroys at some contrast.
 func TestHighContrastIsRightOrRejected(t *testing.T) {
-	m := build(Config{Mesh: []int{30, 10}, Sensors: Sensors{[]float64{0.5, 1.5}, []float64{0.5, 0.5}}, FixedHead: FixedHead{Left: new(1.0), Right: new(0.0)}})
+	sensors, heads := Sensors{[]float64{0.5, 1.5}, []float64{0.5, 0.5}}, FixedHead{Left: new(1.0), Right: new(0.0)}
+	m := build(Config{Mesh: []int{30, 10}, Sensors: sensors, FixedHead: heads})
 	for contrast := 0.0; contrast < 100; contrast++ {
 		x, y := field(m, func(s1, _ float64) float64 { return contrast * float64(int(s1)%2) }), make([]float64, 2)
 		if err := m.Forward(y, x); err == nil {
@@ -235,9 +257,13 @@ func TestBadConfigurations(t *testing.T) {
 		"source_width is 0":                      func(c *Config) { c.SourceWidth = new(0.0) },
 		"fixed_head.top is NaN":                  func(c *Config) { c.FixedHead.Top = new(math.NaN()) },
 		"1 values of s1 but 0 of weight":         func(c *Config) { c.Sources = &Sources{[]float64{1}, []float64{1}, nil} },
-		"source 1 at (1, 2) is outside":          func(c *Config) { c.Sources = &Sources{[]float64{1}, []float64{2}, []float64{1}} },
-		"source 1 has weight NaN":                func(c *Config) { c.Sources = &Sources{[]float64{1}, []float64{1}, []float64{math.NaN()}} },
-		"times as long as they are wide":         func(c *Config) { c.Size = []float64{3e9, 1} },
+		"source 1 at (1, 2) is outside": func(c *Config) {
+			c.Sources = &Sources{[]float64{1}, []float64{2}, []float64{1}}
+		},
+		"source 1 has weight NaN": func(c *Config) {
+			c.Sources = &Sources{[]float64{1}, []float64{1}, []float64{math.NaN()}}
+		},
+		"times as long as they are wide": func(c *Config) { c.Size = []float64{3e9, 1} },
 	} {
 		c := Config{Sensors: Sensors{[]float64{1, 2}, []float64{0.5, 0.5}}}
 		spoil(&c)

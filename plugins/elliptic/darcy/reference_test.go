@@ -127,7 +127,8 @@ func TestOutputsAndDerivativesMatchTheReference(t *testing.T) {
 func TestAristoffBangerthVectors(t *testing.T) {
 	folder := testenv.Outside(t, "data", "aristoff_bangerth")
 	read := func(format string, n int) (values []float64) {
-		for word := range strings.FieldsSeq(string(must(os.ReadFile(filepath.Join(folder, "testing", fmt.Sprintf(format, n)))))) {
+		text := must(os.ReadFile(filepath.Join(folder, "testing", fmt.Sprintf(format, n))))
+		for word := range strings.FieldsSeq(string(text)) {
 			values = append(values, must(strconv.ParseFloat(word, 64)))
 		}
 		return values

@@ -87,7 +87,8 @@ func (m mesh) terms(cells sparse.Box, columns int) []sparse.Term {
 			corner := func(a int) int { return (j+a/2)*(columns+1) + i + a%2 }
 			for a := range 4 {
 				for b := range a + 1 {
-					terms = append(terms, sparse.Term{Row: corner(a), Col: corner(b), Weight: j*columns + i, Scale: m.elementMatrix(a, b)})
+					term := sparse.Term{Row: corner(a), Col: corner(b), Weight: j*columns + i, Scale: m.elementMatrix(a, b)}
+					terms = append(terms, term)
 				}
 			}
 		}
