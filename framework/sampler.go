@@ -74,6 +74,7 @@ type Transition struct {
 	ComplementAcceptance float64 // the same for moves made with Tuning.ComplementStep
 	Blocked              float64 // the acceptance lost because a trajectory ran into points where the model fails
 	Diverged             bool    // a trajectory was abandoned because its energy blew up
+	CoarseCalls          int     // of a cheaper model than the target's
 }
 
 // Kernel makes Markov steps. It holds workspace only: a step depends on nothing but its arguments, which lets chains

@@ -25,6 +25,9 @@ const (
 
 // exactCalls is about what an exact solve takes, if the posterior is not hard.
 func (p *Posterior) exactCalls() int {
+	if p.Coarse != nil && !p.Hierarchical() {
+		return coarseChainCalls
+	}
 	if p.Capabilities().Gradient {
 		return chainCalls
 	}

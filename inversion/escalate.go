@@ -242,10 +242,14 @@ func (s *solver) try(ctx context.Context, name string, a attempt, number, leastD
 		enough := d.Converged() && draws >= wanted
 		return draws >= leastDraws && (enough || number < attempts && hopeless(d, draws, limit))
 	}
+	if s.rough {
+		s.roughen(&plan)
+	}
 	run, err := s.runIn(ctx, name, s.subspace.Full(s.core.Prior()), plan, s.identity)
 	if run == nil || err != nil {
 		return run, err
 	}
+	run.Summary.Converged = run.Summary.Converged || s.rough && roughlyMixed(run.Diagnostics)
 	run.Summary.Starts, run.Summary.Tempered, run.Summary.Solved = s.survey.Starts, s.tempered, true
 	lightest := s.survey.LightestInfluential()
 	if lightest*float64(usualChains*run.Summary.Draws) < modeVisits && lightest < notableWeight {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/mixture"
 	"github.com/lisrun/lisrun/framework/modes"
@@ -28,6 +29,10 @@ type solver struct {
 	proposal mixture.Mixture // that of the latest chains, or nil if they made no jumps
 	tempered bool
 
+	coarse  *verdict.Coarse   // nil without a coarse model
+	rough   bool              // it is a pilot on the coarse model
+	sampler framework.Sampler // that of a pilot's latest chains
+
 	overhead posterior.Cost // of all that is no result of its own
 	seconds  float64        // likewise
 	steps    []string       // what was done, in words
@@ -39,13 +44,10 @@ func (p *Posterior) solveExactly(ctx context.Context, o SolveOptions) (*Answer, 
 	if a, err := s.solveLinear(ctx, o); a != nil || err != nil {
 		return a, err
 	}
-	if err := s.findModes(ctx, o.Start); err != nil {
-		return nil, err
+	run, err := s.sampleWithCoarse(ctx, o.Start)
+	if run == nil && err == nil {
+		run, err = s.sampleAlone(ctx, o.Start)
 	}
-	if err := s.spanModes(ctx); err != nil {
-		return nil, err
-	}
-	run, err := s.sampleUntilSound(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -67,10 +69,24 @@ func (p *Posterior) solveExactly(ctx context.Context, o SolveOptions) (*Answer, 
 	}
 	f := &a.Facts
 	f.Stage = p.stage(s.name, s.overhead, s.seconds, run.Summary.Loaded)
+	f.Coarse = s.coarse
 	f.Exact, f.Calls, f.Method = true, p.core.Calls(total), strings.Join(s.steps, " ")
 	f.Response = verdict.Response{Constant: s.survey.Constant(), DifferenceStep: s.mode.Summary.DifferenceStep}
 	f.WrongGradient = s.Capabilities().Gradient && !s.gradient
 	return p.conclude(a, s.subspace, run, a.Estimate)
+}
+
+// sampleAlone finds the modes, unless that is done, builds the subspace and runs the chains.
+func (s *solver) sampleAlone(ctx context.Context, start []float64) (*Run, error) {
+	if s.survey == nil {
+		if err := s.findModes(ctx, start); err != nil {
+			return nil, err
+		}
+	}
+	if err := s.spanModes(ctx); err != nil {
+		return nil, err
+	}
+	return s.sampleUntilSound(ctx)
 }
 
 // did adds a sentence to the account of the method.

@@ -22,7 +22,10 @@ import (
 type Problem struct {
 	// Model comes from modelplugin.Open, umbridge.Open or posterior.InProcess.
 	Model framework.Provider
-	Prior framework.Prior
+	// Coarse is optional: a cheaper model of the same unknowns and outputs, with which [Posterior.Solve] needs fewer
+	// calls of Model for the same posterior.
+	Coarse framework.Provider
+	Prior  framework.Prior
 	// Observations are nil for a model with a likelihood of its own.
 	Observations *framework.Observations
 	// Observed says which output, counted from 0, each value of the data measures. The others are predictions.
@@ -75,6 +78,9 @@ func New(problem Problem) (*Posterior, error) { return new(Session).Posterior(pr
 func (s *Session) Posterior(problem Problem) (*Posterior, error) {
 	description, err := problem.describe()
 	if err != nil {
+		return nil, err
+	}
+	if err := problem.checkCoarse(description); err != nil {
 		return nil, err
 	}
 	if problem.Identify == nil {
@@ -209,8 +215,16 @@ func (p *Posterior) Typical() (centre, scale []float64) {
 
 // Direct lends a worker that takes points in the user's variables, not in those of the Gaussian behind them.
 func (p *Posterior) Direct(ctx context.Context, job func(*posterior.Worker) error) error {
+	direct, err := p.inUserVariables()
+	if err != nil {
+		return err
+	}
+	return direct.Work(ctx, 1, job)
+}
+
+func (p *Posterior) inUserVariables() (*posterior.Posterior, error) {
 	if _, transformed := p.Prior.(framework.TransformedPrior); !transformed {
-		return p.fixed.Work(ctx, 1, job)
+		return p.fixed, nil
 	}
 	if p.direct == nil {
 		scales, err := prior.Diagonal(p.Typical())
@@ -218,10 +232,10 @@ func (p *Posterior) Direct(ctx context.Context, job func(*posterior.Worker) erro
 			p.direct, err = p.under(scales)
 		}
 		if err != nil {
-			return err
+			return nil, err
 		}
 	}
-	return p.direct.Work(ctx, 1, job)
+	return p.direct, nil
 }
 
 // userPoint is the point of whitened coordinates z, in the user's variables.

@@ -21,11 +21,12 @@ type SolveOptions struct {
 // Answer is what [Posterior.Solve] found.
 type Answer struct {
 	*Estimate
-	Exact   bool   // it is of the true posterior, and not of an approximation
-	Trusted bool   // there is no warning about it
-	Method  string // what was done and what it cost, in words
-	Modes   []WeightedMode
-	Calls   int // every evaluation and every Hessian or Jacobian product of the model
+	Exact       bool   // it is of the true posterior, and not of an approximation
+	Trusted     bool   // there is no warning about it
+	Method      string // what was done and what it cost, in words
+	Modes       []WeightedMode
+	Calls       int // every evaluation and every Hessian or Jacobian product of the model
+	CoarseCalls int // the same of the coarse model
 	// LogEvidence includes the likelihood's normalising constant. It and its error are NaN unless it was asked for.
 	LogEvidence, LogEvidenceError float64
 	// Facts are what a summary keeps, and Verdict all the findings about the answer and the results behind it.
@@ -69,6 +70,9 @@ func (p *Posterior) conclude(a *Answer, behind ...Result) (*Answer, error) {
 	a.Verdict = slices.Concat(a.Verdict, a.Findings())
 	f.Estimate, f.Trusted = a.Summary.Name, verdict.Trusted(a.Verdict)
 	a.Exact, a.Trusted, a.Method, a.Calls = f.Exact, f.Trusted, f.Method, f.Calls
+	if f.Coarse != nil {
+		a.CoarseCalls = f.Coarse.Calls
+	}
 	a.LogEvidence, a.LogEvidenceError = f.Evidence.Values()
 	return a, p.session.record(a)
 }

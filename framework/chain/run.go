@@ -27,6 +27,8 @@ type Settings struct {
 	Enough func(draws int, sofar Diagnostics) bool
 	// Starts, if not nil, are subspace coordinates around which the chains start in turn, in place of the space's anchor.
 	Starts [][]float64
+	// From, if not nil, are chains of the same space from whose positions and tunings these go on, in turn.
+	From Chains
 	// Stein makes exact chains with a gradient keep the moments of a [SteinTarget] too.
 	Stein bool
 	// Marginal, if positive, corrects a subspace chain by a pseudo-marginal step over that many complement draws.

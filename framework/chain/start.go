@@ -1,9 +1,11 @@
 package chain
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/linalg"
@@ -75,6 +77,29 @@ func Start(space Space, target framework.Target, gradient bool, rng *rand.Rand) 
 			posterior.ErrAlwaysFails, startTries, failure.Error())
 	}
 	return fallback, nil
+}
+
+// begin gives the chain of the given number its first state and tuning.
+func (s *Settings) begin(
+	space Space, target framework.Target, sampler framework.SamplerDescription, index int, seed Seed,
+) (state framework.State, tuning framework.Tuning, err error) {
+	tuning = FirstTuning(space, sampler.StepSize)
+	if len(s.From) > 0 {
+		from := s.From[index%len(s.From)]
+		if !from.DrawnIn(space) {
+			return state, tuning, errors.New("chains cannot go on from those of another space")
+		}
+		tuning = from.Tuning
+		tuning.Centre, tuning.Scale = slices.Clone(tuning.Centre), slices.Clone(tuning.Scale)
+		for k, row := range tuning.Scale {
+			tuning.Scale[k] = slices.Clone(row)
+		}
+		if state, err = StateAt(target, slices.Clone(from.State.Position), sampler.Gradient); !framework.IsFailure(err) {
+			return state, tuning, err
+		}
+	}
+	state, err = Start(space, target, sampler.Gradient, seed.For("start").Stream(0))
+	return state, tuning, err
 }
 
 // around is the space as the chain of the given number sees it at its start.

@@ -42,12 +42,11 @@ func (w *walker) start(index int, seed Seed) (*Chain, error) {
 	r := w.run
 	description := r.sampler.Describe()
 	space := r.settings.around(r.space, index)
-	state, err := Start(space, w.target, description.Gradient, seed.For("start").Stream(0))
+	state, tuning, err := r.settings.begin(space, w.target, description, index, seed)
 	if err != nil {
 		return nil, err
 	}
-	c := &Chain{Rank: r.space.Rank(), Space: signature(r.space), State: state}
-	c.Tuning = FirstTuning(space, description.StepSize)
+	c := &Chain{Rank: r.space.Rank(), Space: signature(r.space), State: state, Tuning: tuning}
 	c.adapter = r.sampler.NewAdapter(r.settings.Warmup)
 	c.Warmup.Cost = w.worker.TakeCost()
 	if _, whole := w.target.(Locator); whole || r.settings.Marginal > 0 {
@@ -90,7 +89,9 @@ func (w *walker) step(c *Chain, seed Seed) (err error) {
 	if err != nil {
 		return err
 	}
+	coarse := posterior.Cost{Coarse: transition.CoarseCalls}
 	if c.Steps < settings.discarded() {
+		c.Warmup.Add(coarse)
 		if c.Steps < settings.Warmup {
 			c.adapter.Adapt(&c.Tuning, c.Steps, &c.State, transition)
 		}
@@ -99,6 +100,7 @@ func (w *walker) step(c *Chain, seed Seed) (err error) {
 		if err := w.keep(c, transition); err != nil {
 			return err
 		}
+		c.Sampling.Add(coarse)
 		c.Sampling.Add(w.worker.TakeCost())
 	}
 	c.Steps++

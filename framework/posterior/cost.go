@@ -9,9 +9,10 @@ import (
 
 // Cost counts the model's work and its failures.
 type Cost struct {
-	Evaluations int    `json:"evaluations"` // of the misfit, with or without its gradient, or of the forward map
-	Products    int    `json:"products"`    // Gauss-Newton products
-	Rejected    int    `json:"rejected"`    // points with no finite value
+	Evaluations int    `json:"evaluations"`      // of the misfit, with or without its gradient, or of the forward map
+	Products    int    `json:"products"`         // Gauss-Newton products
+	Coarse      int    `json:"coarse,omitempty"` // calls of a cheaper model
+	Rejected    int    `json:"rejected"`         // points with no finite value
 	Raised      int    `json:"raised"`
 	Crashed     int    `json:"crashed"`
 	TimedOut    int    `json:"timed_out"`
@@ -25,6 +26,7 @@ func (c Cost) Faults() int { return c.Raised + c.Crashed + c.TimedOut }
 func (c *Cost) Add(other Cost) {
 	c.Evaluations += other.Evaluations
 	c.Products += other.Products
+	c.Coarse += other.Coarse
 	c.Rejected += other.Rejected
 	c.Raised += other.Raised
 	c.Crashed += other.Crashed

@@ -14,6 +14,8 @@ type Model struct {
 	framework.Provider
 	Name string
 	Key  func() runfolder.Key // a model written in Lua changes with the variables that it uses
+	// Coarse is the cheaper model that a posterior gives it, if any.
+	Coarse *Model
 }
 
 // Prior is a prior with its identity, and what the script said about the unknowns.
@@ -65,6 +67,10 @@ func (s *Session) NewPosterior(model Model, prior Prior, problem inversion.Probl
 		}
 	}
 	problem.Identify = func() any { return runfolder.NewKey(model.Key(), fixed) }
+	if coarse := model.Coarse; coarse != nil {
+		problem.Coarse = coarse.Provider
+		problem.Identify = func() any { return runfolder.NewKey(model.Key(), fixed, coarse.Key()) }
+	}
 	return s.Posterior(problem)
 }
 

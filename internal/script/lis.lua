@@ -434,6 +434,7 @@ function lis.prior.student(options) end
 ---@field noise_correlation? lis.NoiseCorrelation
 ---@field omit_missing? boolean Leave out observations that are NaN.
 ---@field difference_step? number For finite differences, in prior sds. Default 1e-4.
+---@field coarse? lis.Model A cheaper model with the same unknowns and outputs, for `solve`.
 
 ---@param options lis.PosteriorOptions
 ---@return lis.Posterior
@@ -646,6 +647,7 @@ function Estimate:covariance(v) end
 ---@field trusted boolean There is no warning about it.
 ---@field method string What was done, and what it cost.
 ---@field calls integer Evaluations and products of the model, in all.
+---@field coarse_calls integer The same of the coarse model.
 ---@field error? { mean: number, largest: number, sd: number, largest_sd: number } Of an approximate answer, in sds.
 ---@field modes lis.WeightedMode[] By falling weight.
 ---@field log_evidence? number With `evidence = true`.

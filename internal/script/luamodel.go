@@ -31,6 +31,7 @@ type luaModel struct {
 	functions   map[string]lua.LValue
 	program     *program.Program // if set, this is its forward map, and the functions only identify it
 	counted     string           // where the number of outputs comes from, for messages
+	takesTurns  bool             // with the Lua functions of a program that runs beside it
 
 	identity, seen runfolder.Key // the latter is its fingerprint when that was last taken
 
@@ -117,12 +118,15 @@ func (c *call) keepIdentity() func() {
 	case *inversion.Mode:
 		p = self.Posterior
 	}
-	m := c.luaModels[p]
-	if m == nil {
-		return func() {}
+	models := slices.DeleteFunc([]*luaModel{c.luaModels[p], c.luaCoarse[p]}, func(m *luaModel) bool { return m == nil })
+	for _, m := range models {
+		m.key()
 	}
-	m.key()
-	return func() { m.seen = m.fingerprint() }
+	return func() {
+		for _, m := range models {
+			m.seen = m.fingerprint()
+		}
+	}
 }
 
 func (m *luaModel) Describe() framework.Description { return m.description }
@@ -156,6 +160,10 @@ func (m *luaModel) Capabilities() framework.Capabilities {
 // call runs one of the functions at x. An error in it fails the point, but a result of the wrong shape is a fault of
 // the script, and ends the run.
 func (m *luaModel) call(name string, x []float64, read func(result lua.LValue) error, more ...lua.LValue) error {
+	if m.takesTurns {
+		m.host.exchange.Lock()
+		defer m.host.exchange.Unlock()
+	}
 	err := m.host.callback(m.functions[name], 1, func(results []lua.LValue) error {
 		if err := read(results[0]); err != nil {
 			return posterior.Fatal(fmt.Errorf("%s%w", definedAt(m.functions[name]), err))

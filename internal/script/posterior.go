@@ -13,7 +13,7 @@ import (
 
 func posteriorMembers() map[string]member {
 	type mode = *inversion.Mode
-	options := []string{"model", "prior", "data", "observed", "omit_missing", "difference_step"}
+	options := []string{"model", "coarse", "prior", "data", "observed", "omit_missing", "difference_step"}
 	options = append(options, noiseOptions...)
 	return map[string]member{
 		"lis.posterior":          {args: 1, run: newPosterior, options: options},
@@ -60,10 +60,20 @@ func newPosterior(c *call) lua.LValue {
 	if m.own != nil {
 		bound.Provider = m.own.against(c, problem, prior.Prior)
 	}
+	var coarse model
+	if given := o.get("coarse"); given.given() {
+		coarse = *instance[*model](given, "a model from lis.model or lis.umbridge")
+		bound.Coarse = &coarse.Model
+	}
+	if coarse.own != nil {
+		against := coarse.own.against(c, problem, prior.Prior)
+		against.takesTurns = m.own != nil && m.own.program != nil
+		coarse.Provider = against
+	}
 	problem.DifferenceStep = optional(o.get("difference_step"), value.fraction)
 	p, err := c.session.NewPosterior(bound, *prior, problem)
 	c.check(err)
-	c.luaModels[p] = m.own
+	c.luaModels[p], c.luaCoarse[p] = m.own, coarse.own
 	if c.checking != nil {
 		c.check(c.checking.check(c.host, p))
 	}

@@ -42,6 +42,7 @@ type host struct {
 	libraries   map[*lua.LTable]library
 	opaque      map[lua.LValue]int // numbered as fingerprints meet them
 	luaModels   map[*inversion.Posterior]*luaModel
+	luaCoarse   map[*inversion.Posterior]*luaModel
 	builtIn     map[*lua.LFunction]string
 	sources     runfolder.Key // of all Lua files loaded so far
 	writes      int           // times that the script itself may have changed a file
@@ -89,6 +90,7 @@ func newHost(ctx context.Context, folder *runfolder.Run, settings experiment.Set
 		libraries: map[*lua.LTable]library{},
 		builtIn:   map[*lua.LFunction]string{},
 		opaque:    map[lua.LValue]int{},
+		luaCoarse: map[*inversion.Posterior]*luaModel{},
 		luaModels: map[*inversion.Posterior]*luaModel{},
 		workDir:   folder.Dir,
 		log:       &pluginLog{path: folder.Path("plugin.log")},

@@ -20,6 +20,7 @@ func solveMembers() map[string]member {
 		"Answer.method":             textField(func(a answer) string { return a.Method }),
 		"Answer.calls":              number(func(a answer) int { return a.Calls }),
 		"Answer.error":              field(statedError),
+		"Answer.coarse_calls":       number(func(a answer) int { return a.CoarseCalls }),
 		"Answer.modes":              constant(weightedModes),
 		"Answer.log_evidence":       field(func(_ *call, a answer) lua.LValue { return evidence(a, a.LogEvidence) }),
 		"Answer.log_evidence_error": field(func(_ *call, a answer) lua.LValue { return evidence(a, a.LogEvidenceError) }),

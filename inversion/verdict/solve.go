@@ -18,6 +18,7 @@ type Solve struct {
 	Evidence      *Evidence      `json:"evidence,omitempty"`
 	Budget        *Budget        `json:"budget,omitempty"` // of an answer from a surrogate
 	WrongGradient bool           `json:"wrong_gradient,omitempty"`
+	Coarse        *Coarse        `json:"coarse,omitempty"`
 	Response
 }
 
@@ -66,6 +67,7 @@ func (s Solve) Findings() []Finding {
 			"search for modes could not.")
 		f.advise("`lisrun check` shows where it is wrong.")
 	}
+	s.Coarse.judge(&f)
 	if len(s.Modes) > 1 {
 		var weights []string
 		for _, mode := range s.Modes {
