@@ -10,7 +10,7 @@ import (
 	"github.com/lisrun/lisrun/framework/linalg/internal/kernel"
 )
 
-// Instructions names the instruction set in use: "go", "avx2" or "avx512". LISRUN_CPU can lower it.
+// Instructions names the instruction set in use: "go", "avx2", "avx512" or "neon". LISRUN_CPU can lower it.
 func Instructions() string { return cpu.Active.String() }
 
 // Dot is x·y.

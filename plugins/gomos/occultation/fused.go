@@ -5,7 +5,8 @@ import (
 	"unsafe"
 )
 
-// The assembly takes up to fusedGases gases, and tileWidth wavelengths at a time. It relies on these layouts.
+// The assembly, from linalg/internal/generate, takes up to fusedGases gases, and tileWidth wavelengths at a time.
+// It relies on these layouts.
 const fusedGases, tileWidth = 4, 32
 
 type (
@@ -20,27 +21,29 @@ type registers struct {
 	squares  [8]float64             // out: partial sums
 }
 
-type fusedKernel func(r *registers, extinction *extinctionTile, data *dataTile, tiles int, constants *expConstants)
+type fusedKernel func(r *registers, extinction *extinctionTile, data *dataTile, tiles int)
 
-// fusedPass does the work of model.fitLine, its twin in Go, without ever storing a transmission. The weight joins
+// fusedPass does the work of model.fitLine without ever storing a spectrum. The weight joins
 // the optical depth in the exponent, so a weight of zero, as in the padding, gives an exact zero.
 type fusedPass struct {
 	kernel     fusedKernel
 	registers  *registers
-	constants  *expConstants
 	extinction []extinctionTile
 	data       []dataTile // by line, then tile
 }
 
 func newFusedPass(instructions string, extinction, weight, scaled [][]float64) *fusedPass {
-	kernel := fusedKernels[instructions]
+	kernel := fitKernels[instructions]
+	if instructions == "go" {
+		kernel = fitGo
+	}
 	if kernel == nil || len(extinction) > fusedGases {
 		return nil
 	}
 	wavelengths := len(extinction[0])
 	tiles := (wavelengths + tileWidth - 1) / tileWidth
 	f := &fusedPass{
-		kernel: kernel, registers: &aligned[registers](1)[0], constants: newExpConstants(),
+		kernel: kernel, registers: &aligned[registers](1)[0],
 		extinction: aligned[extinctionTile](tiles), data: aligned[dataTile](tiles * len(weight)),
 	}
 	for g, row := range extinction {
@@ -64,7 +67,7 @@ func (f *fusedPass) fitLine(gradient, columns [][]float64, l int) float64 {
 	for g, row := range columns {
 		r.columns[g][0] = row[l] * math.Log2E
 	}
-	f.kernel(r, &f.extinction[0], &f.data[l*tiles], tiles, f.constants)
+	f.kernel(r, &f.extinction[0], &f.data[l*tiles], tiles)
 	for g, row := range gradient {
 		row[l] = total(&r.gradient[g])
 	}
@@ -75,28 +78,53 @@ func total(v *[8]float64) float64 {
 	return ((v[0] + v[1]) + (v[2] + v[3])) + ((v[4] + v[5]) + (v[6] + v[7]))
 }
 
-// expConstants are for 2ᵗ = 2ᵏ·2ʳ. AVX2 rounds t to a whole k; AVX-512 rounds to sixteenths, and needs a shorter series.
-type expConstants struct {
-	sixteenths      [16]uint64 // the bits of 2^(j/16), less the j<<48 that arrives with the exponent
-	lowest, highest [4]float64 // at the lowest t the bits of 2ᵏ are zero; at the highest the misfit overflows
-	// Adding one of these rounds t, and leaves 16k or k + 1023 in the low bits.
-	toSixteenths, toWhole [4]float64
-	taylor                [13][4]float64 // of 2ʳ
+// fitGo is the twin of the assembly, for a processor that has none.
+func fitGo(r *registers, extinction *extinctionTile, data *dataTile, tiles int) {
+	c0, c1, c2, c3 := r.columns[0][0], r.columns[1][0], r.columns[2][0], r.columns[3][0]
+	var g0, g1, g2, g3, squares float64
+	dataTiles := unsafe.Slice(data, tiles)
+	for n, all := 0, unsafe.Slice(extinction, tiles); n < tiles; n++ {
+		e, d := &all[n], &dataTiles[n]
+		var p [tileWidth]float64
+		for i := range p {
+			p[i] = (d.logWeight[i] + c0*e[0][i] + c1*e[1][i]) + (c2*e[2][i] + c3*e[3][i])
+		}
+		exp2(&p)
+		for i := range p {
+			residual := p[i] - d.scaled[i]
+			slope := residual * p[i]
+			squares += residual * residual
+			g0, g1, g2, g3 = g0+slope*e[0][i], g1+slope*e[1][i], g2+slope*e[2][i], g3+slope*e[3][i]
+		}
+	}
+	r.gradient[0][0], r.gradient[1][0], r.gradient[2][0], r.gradient[3][0], r.squares[0] = g0, g1, g2, g3, squares
 }
 
-func newExpConstants() *expConstants {
-	wide := func(v float64) [4]float64 { return [4]float64{v, v, v, v} }
-	c := &aligned[expConstants](1)[0]
-	c.lowest, c.highest, c.toSixteenths, c.toWhole = wide(-1023), wide(1000), wide(0x1.8p48), wide(0x1.8p52+1023)
-	for j := range c.sixteenths {
-		c.sixteenths[j] = math.Float64bits(math.Exp2(float64(j)/16)) - uint64(j)<<48
+// stepBits sets how finely exp2 rounds its argument: to 2⁻¹¹, which leaves a cubic right to 1e-16.
+const stepBits = 11
+
+// stepPowers holds the bits of 2^(j/2¹¹), less the j that arrives with the exponent.
+var stepPowers = func() (powers [1 << stepBits]uint64) {
+	for j := range powers {
+		powers[j] = math.Float64bits(math.Exp2(float64(j)/(1<<stepBits))) - uint64(j)<<(52-stepBits)
 	}
-	coefficient := 1.0
-	for k := range c.taylor {
-		c.taylor[k] = wide(coefficient)
-		coefficient *= math.Ln2 / float64(k+1)
+	return powers
+}()
+
+// exp2 replaces each t by 2ᵗ = 2ᵏ·2ʳ, where k is t rounded to a step.
+func exp2(values *[tileWidth]float64) {
+	const toSteps = 0x1.8p52 / (1 << stepBits) // adding it rounds t, and leaves the count of steps in the low bits
+	const ln2, normalRange = math.Ln2, 1022
+	for i, t := range values {
+		if !(t > -normalRange && t < normalRange) {
+			values[i] = math.Exp2(t)
+			continue
+		}
+		rounded := t + toSteps
+		r, steps := t-(rounded-toSteps), math.Float64bits(rounded)
+		power := math.Float64frombits(stepPowers[steps%(1<<stepBits)] + steps<<(52-stepBits))
+		values[i] = power + power*r*(ln2+r*(ln2*ln2/2+r*(ln2*ln2*ln2/6)))
 	}
-	return c
 }
 
 // aligned returns count values, which hold no pointers, starting on a cache line.

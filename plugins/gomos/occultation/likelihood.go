@@ -10,7 +10,7 @@ import (
 // likelihood holds observations with independent noise. The scaled residual is weight·T − scaled.
 type likelihood struct {
 	weight, scaled [][]float64 // 1/sd and data/sd by line; both zero where an observation is left out
-	fused          *fusedPass  // nil if this processor, or this many gases, has none
+	fused          *fusedPass  // nil if there are too many gases for one
 
 	curved    bool        // whether curvature belongs to the current point
 	curvature [][]float64 // for each line, the gas×gas Gauss-Newton Hessian with respect to its columns

@@ -74,11 +74,14 @@ func forEachShape(t *testing.T, test func(*testing.T, problem)) {
 	}
 }
 
-// forEachPass runs the twin in Go, and each fused pass that this processor has.
+// forEachPass runs the unfused pass, and each fused pass that this processor has.
 func forEachPass(m *model, run func(name string)) {
-	for _, name := range []string{"unfused", "avx2", "avx512"} {
+	for _, name := range []string{"unfused", "go", "avx2", "avx512", "neon"} {
+		if name != "unfused" && name != "go" && fitKernels[name] == nil {
+			continue
+		}
 		m.fused = newFusedPass(name, m.extinction, m.weight, m.scaled)
-		if run(name); name == linalg.Instructions() || linalg.Instructions() == "go" {
+		if run(name); name == linalg.Instructions() {
 			return
 		}
 	}

@@ -3,6 +3,7 @@ package cpu
 
 import (
 	"os"
+	"runtime"
 
 	"golang.org/x/sys/cpu"
 )
@@ -12,12 +13,17 @@ type Level int
 
 // The levels for which kernels exist.
 const (
-	Go Level = iota
-	AVX2
+	Go     Level = iota
+	Vector       // AVX2 on amd64, NEON on arm64
 	AVX512
 )
 
-func (l Level) String() string { return [...]string{"go", "avx2", "avx512"}[l] }
+func (l Level) String() string {
+	if l == Vector && runtime.GOARCH == "arm64" {
+		return "neon"
+	}
+	return [...]string{"go", "avx2", "avx512"}[l]
+}
 
 // Best is the highest level that this processor runs.
 var Best = detect()
@@ -27,10 +33,12 @@ var Active = limit(Best, os.Getenv("LISRUN_CPU"))
 
 func detect() Level {
 	switch x := cpu.X86; {
+	case runtime.GOARCH == "arm64": // Go itself needs NEON there
+		return Vector
 	case !x.HasAVX2 || !x.HasFMA:
 		return Go
 	case !x.HasAVX512F || !x.HasAVX512DQ || !x.HasAVX512VL:
-		return AVX2
+		return Vector
 	}
 	return AVX512
 }

@@ -6,8 +6,11 @@ import "github.com/lisrun/lisrun/framework/linalg/internal/cpu"
 const tileRows, mostTileVectors = 4, 6
 
 func tileVectors() int {
-	if cpu.Active == cpu.AVX512 {
+	switch cpu.Active.String() {
+	case "avx512":
 		return mostTileVectors
+	case "neon":
+		return 4
 	}
 	return 3
 }

@@ -88,8 +88,11 @@ func Aligned(work []float64) []float64 {
 }
 
 func tileWidth() int {
-	if cpu.Active == cpu.AVX512 {
+	switch cpu.Active.String() {
+	case "avx512":
 		return 8 * tileVectors()
+	case "neon":
+		return 2 * tileVectors()
 	}
 	return 4 * tileVectors()
 }

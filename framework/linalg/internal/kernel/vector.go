@@ -3,8 +3,6 @@
 // No result depends on how the arguments are aligned.
 package kernel
 
-//go:generate go run -tags tools ./generate
-
 import (
 	"fmt"
 	"math"

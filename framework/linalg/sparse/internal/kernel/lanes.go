@@ -25,9 +25,11 @@ type Term struct {
 }
 
 // Assemble zeroes the fresh part of l and adds the terms.
-func Assemble(l, fresh, weights []Vector, terms []Term) { assemble(l, fresh, weights, terms) }
-
-func assembleGo(l, fresh, weights []Vector, terms []Term) {
+func Assemble(l, fresh, weights []Vector, terms []Term) {
+	if vectorised() {
+		assembleVector(l, fresh, weights, terms)
+		return
+	}
 	clear(fresh)
 	for _, t := range terms {
 		addScaled(t.Target.in(l), t.Scale, t.Weight.in(weights))
@@ -45,9 +47,11 @@ type Update struct {
 }
 
 // Apply makes the updates in order. None is empty.
-func Apply(l []Vector, updates []Update) { apply(l, updates) }
-
-func applyGo(l []Vector, updates []Update) {
+func Apply(l []Vector, updates []Update) {
+	if vectorised() {
+		applyVector(l, updates)
+		return
+	}
 	for _, u := range updates {
 		for n := range u.Targets {
 			for j := range Span {
@@ -90,9 +94,11 @@ func (b *Block) entry(row, column int) int {
 
 // Eliminate factorises a block that has had all its updates. It adds the square root of each pivot and its
 // reciprocal to check, which therefore stays finite only if all pivots are positive and finite.
-func Eliminate(l []Vector, b *Block, check *Vector) { eliminate(l, b, check) }
-
-func eliminateGo(l []Vector, b *Block, check *Vector) {
+func Eliminate(l []Vector, b *Block, check *Vector) {
+	if vectorised() {
+		eliminateVector(l, b, check)
+		return
+	}
 	for j := range b.Columns {
 		column := l[b.entry(j, j):b.entry(len(b.Rows), j)]
 		if j > 0 {
@@ -112,9 +118,11 @@ func eliminateGo(l []Vector, b *Block, check *Vector) {
 }
 
 // Forward applies the part of L⁻¹ that is in the given blocks to x.
-func Forward(x, l []Vector, blocks []Block) { forward(x, l, blocks) }
-
-func forwardGo(x, l []Vector, blocks []Block) {
+func Forward(x, l []Vector, blocks []Block) {
+	if vectorised() {
+		forwardVector(x, l, blocks)
+		return
+	}
 	for n := range blocks {
 		b := &blocks[n]
 		for j := range b.Columns {
@@ -128,9 +136,11 @@ func forwardGo(x, l []Vector, blocks []Block) {
 }
 
 // Backward applies the part of L⁻ᵀ that is in the given blocks to x, from the last block to the first.
-func Backward(x, l []Vector, blocks []Block) { backward(x, l, blocks) }
-
-func backwardGo(x, l []Vector, blocks []Block) {
+func Backward(x, l []Vector, blocks []Block) {
+	if vectorised() {
+		backwardVector(x, l, blocks)
+		return
+	}
 	for n := len(blocks) - 1; n >= 0; n-- {
 		b := &blocks[n]
 		for j := b.Columns - 1; j >= 0; j-- {

@@ -13,10 +13,10 @@ func SubtractTiles(c []Vector, cStride int, a []Vector, aStride int, b []Vector,
 		return
 	}
 	_, _, _ = c[(count-1)*cStride+Width-1], a[(count-1)*aStride+depth-1], b[depth-1]
-	subtractTiles(c, cStride, a, aStride, b, depth, count)
-}
-
-func subtractTilesGo(c []Vector, cStride int, a []Vector, aStride int, b []Vector, depth, count int) {
+	if vectorised() {
+		subtractTilesVector(c, cStride, a, aStride, b, depth, count)
+		return
+	}
 	for n := range count {
 		for j := range Width {
 			subtractColumn(&c[n*cStride+j], a[n*aStride:][:depth], Flat(b)[j:], Width)
@@ -38,10 +38,10 @@ func subtractColumn(y *Vector, a []Vector, x []float64, stride int) {
 // DivideTiles replaces each of count tiles C, stride apart, by C·L⁻ᵀ.
 func DivideTiles(c []Vector, stride int, l *Tile, count int) {
 	_ = c[(count-1)*stride+Width-1]
-	divideTiles(c, stride, l, count)
-}
-
-func divideTilesGo(c []Vector, stride int, l *Tile, count int) {
+	if vectorised() {
+		divideTilesVector(c, stride, l, count)
+		return
+	}
 	for n := range count {
 		tile := c[n*stride:][:Width]
 		for j := range tile {
@@ -59,10 +59,10 @@ func SubtractProduct(y, a []Vector, stride int, x []Vector) {
 		return
 	}
 	_ = a[(len(y)-1)*stride+len(x)*Width-1]
-	subtractProduct(y, a, stride, x)
-}
-
-func subtractProductGo(y, a []Vector, stride int, x []Vector) {
+	if vectorised() {
+		subtractProductVector(y, a, stride, x)
+		return
+	}
 	for n := range y {
 		subtractColumn(&y[n], a[n*stride:][:len(x)*Width], Flat(x), 1)
 	}
@@ -71,10 +71,10 @@ func subtractProductGo(y, a []Vector, stride int, x []Vector) {
 // SubtractTransposed subtracts Σₙ Aₙᵀ·x[n] from y, where tile Aₙ starts at a[n·stride]. x is not empty.
 func SubtractTransposed(y *Vector, a []Vector, stride int, x []Vector) {
 	_ = a[(len(x)-1)*stride+Width-1]
-	subtractTransposed(y, a, stride, x)
-}
-
-func subtractTransposedGo(y *Vector, a []Vector, stride int, x []Vector) {
+	if vectorised() {
+		subtractTransposedVector(y, a, stride, x)
+		return
+	}
 	for n := range x {
 		v, tile := &x[n], (*Tile)(a[n*stride:])
 		for j := range tile {

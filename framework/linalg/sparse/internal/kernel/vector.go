@@ -3,12 +3,17 @@
 //   - tile kernels, where a vector is 8 rows of one column of one matrix;
 //   - lane kernels, where a vector is one entry of 8 matrices that share a pattern.
 //
-// Each runs as AVX-512, AVX2 or its Go twin, which is also its definition. The program in generate writes the assembly.
+// Each runs as assembly, which linalg/internal/generate writes, or as its twin in Go, which follows the call and
+// defines its meaning.
 package kernel
 
-//go:generate go run -tags tools ./generate
+import (
+	"unsafe"
 
-import "unsafe"
+	"github.com/lisrun/lisrun/framework/linalg/internal/cpu"
+)
+
+func vectorised() bool { return cpu.Active > cpu.Go }
 
 // Width is the length of a Vector, and Bytes its size: one cache line.
 const (

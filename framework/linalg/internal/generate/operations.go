@@ -5,6 +5,7 @@ package main
 import (
 	"fmt"
 	"math"
+	"slices"
 )
 
 // value is one or more vectors that go through the same operations side by side, which hides their latency. A
@@ -13,7 +14,10 @@ type value []string
 
 func (v value) at(i int) string { return v[i%len(v)] }
 
-func (a *assembler) bits(b uint64) value    { return value{a.constants.operand(b)} }
+func (a *assembler) bits(b uint64) value {
+	return value{a.constants.operand([8]uint64{b, b, b, b, b, b, b, b})}
+}
+
 func (a *assembler) number(x float64) value { return a.bits(math.Float64bits(x)) }
 
 // op applies an instruction, with operands in the order of a formula, and returns its result.
@@ -82,9 +86,22 @@ func (a *assembler) shift(instruction string, x value, by int) value {
 
 // polynomial is Σ coefficient(k)·xᵏ, by Horner's rule.
 func (a *assembler) polynomial(x value, degree int, coefficient func(k int) float64) value {
-	p := a.repeat(a.number(coefficient(degree)), len(x))
-	for k := degree - 1; k >= 0; k-- {
-		a.update("VFMADD213PD", p, x, a.number(coefficient(k)))
+	coefficients := make([]value, degree+1)
+	for k := range coefficients {
+		coefficients[k] = a.number(coefficient(k))
+	}
+	return a.horner(x, coefficients)
+}
+
+func (a *assembler) horner(x value, coefficients []value) value {
+	degree := len(coefficients) - 1
+	p := a.repeat(coefficients[degree], len(x))
+	for _, coefficient := range slices.Backward(coefficients[:degree]) {
+		if a.instructionSet == neon { // its fused product can overwrite only the addend
+			p = a.accumulate(a.repeat(coefficient, len(x)), p, x)
+		} else {
+			a.update("VFMADD213PD", p, x, coefficient)
+		}
 	}
 	return p
 }
@@ -111,6 +128,8 @@ func (a *assembler) load(s span, base string) value {
 		return a.read(memory)
 	case a.wide():
 		return a.op("VMOVUPD.Z", value{"K1"}, memory)
+	case a.instructionSet == neon:
+		return a.op("VMOVSD", memory)
 	}
 	return a.op("VMASKMOVPD", value{"Y15"}, memory)
 }
@@ -122,6 +141,8 @@ func (a *assembler) store(s span, base string, x value) {
 		a.write(memory, x)
 	case a.wide():
 		a.update("VMOVUPD", memory, value{"K1"}, x)
+	case a.instructionSet == neon:
+		a.update("VMOVSD", memory, x)
 	default:
 		a.update("VMASKMOVPD", memory, value{"Y15"}, x)
 	}
@@ -140,7 +161,12 @@ func (a *assembler) addLaneSums(offset int, base string, x [4]value) {
 	pair := func(x, y value) value { return a.add(a.op("VUNPCKLPD", x, y), a.op("VUNPCKHPD", x, y)) }
 	low, high := pair(x[0], x[1]), pair(x[2], x[3])
 	memory := a.memory(offset, "("+base+")", 1)
-	if !a.wide() {
+	switch a.instructionSet {
+	case neon:
+		memory = a.memory(offset, "("+base+")", 2)
+		a.write(memory, a.add(slices.Concat(low, high), memory))
+		return
+	case avx2:
 		sums := a.add(a.op("VPERM2F128", low, high, value{"$0x20"}), a.op("VPERM2F128", low, high, value{"$0x31"}))
 		a.write(memory, a.add(sums, memory))
 		return

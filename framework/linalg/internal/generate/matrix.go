@@ -5,7 +5,9 @@ package main
 import "fmt"
 
 // A tile of a matrix product is four rows by as many vectors as leave a few registers for the operands.
-func (a *assembler) tileVectors() int { return 3 * a.registers / 16 }
+func (a *assembler) tileVectors() int {
+	return map[instructionSet]int{avx2: 3, avx512: 6, neon: 4}[a.instructionSet]
+}
 
 // sliceBytes is the size of a slice header, whose first word points to the data.
 const sliceBytes = 24
@@ -14,12 +16,13 @@ var rowRegisters = []string{"R8", "R9", "R10", "R11", "R12", "R13", "R14", "R15"
 
 func matrixRoutines() []routine {
 	const inner = "sums *float64, a *[]float64, b *[]float64, from int, to int"
+	const tiles = "dst *[]float64, from int, to int, weights *float64, packed *float64, depth int, keep int"
 	return []routine{
 		{"fourDots", inner, func(a *assembler) { innerProducts(a, 1, 2) }},
 		{"gramTile", inner, func(a *assembler) { innerProducts(a, a.tileVectors(), 1) }},
 		{"addCombination", "dst *float64, weights *float64, rows *[]float64, count int, n int", addCombination},
 		{"pack", "packed *float64, pitch int, row *float64, n int", pack},
-		{"productTiles", "dst *[]float64, from int, to int, weights *float64, packed *float64, depth int, keep int", productTiles},
+		{"productTiles", tiles, productTiles},
 	}
 }
 
@@ -43,7 +46,7 @@ func innerProducts(a *assembler, count, unroll int) {
 	}
 	a.sweep(unroll, func(s span) {
 		held := count // rows of b in registers at once
-		if s.partial && !a.wide() {
+		if s.partial && a.cramped() {
 			held = 1 // the mask needs a register too
 		}
 		for first := 0; first < count; first += held {

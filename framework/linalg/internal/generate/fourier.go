@@ -7,7 +7,7 @@ import (
 	"math"
 )
 
-// An element is eight real parts and then eight imaginary parts. AVX2 takes its lanes in two halves.
+// An element is eight real parts and then eight imaginary parts. Narrower registers take its lanes in parts.
 const partBytes, elementBytes = 64, 128
 
 type complexValue struct{ re, im value }
@@ -75,7 +75,8 @@ func (a *assembler) smallTransform(x []complexValue, put func(p int, y complexVa
 		sin, sin2 := math.Sqrt(1-cos*cos), math.Sqrt(1-cos2*cos2)
 		s1, d1, s2, d2 := a.plus(x[1], x[4]), a.minus(x[1], x[4]), a.plus(x[2], x[3]), a.minus(x[2], x[3])
 		put(0, a.plus(a.plus(x[0], s1), s2))
-		even1, even2 := a.plusScaled(a.plusScaled(x[0], cos, s1), cos2, s2), a.plusScaled(a.plusScaled(x[0], cos2, s1), cos, s2)
+		even1 := a.plusScaled(a.plusScaled(x[0], cos, s1), cos2, s2)
+		even2 := a.plusScaled(a.plusScaled(x[0], cos2, s1), cos, s2)
 		putPair(1, even1, a.plusScaled(a.scaled(sin, d1), sin2, d2))
 		putPair(2, even2, a.plusScaled(a.scaled(sin2, d1), -sin, d2))
 	}
@@ -97,10 +98,10 @@ func butterflies(a *assembler, radix int, transposed bool) {
 		a.fetch("twiddles", "SI")
 		a.emit("LEAQ (DI)(BX*1), DX")
 		a.while("DI", "DX", func() {
-			for half := 0; half < partBytes; half += a.bytes() {
+			for _, part := range a.parts() {
 				x := make([]complexValue, radix)
 				for q, leg := range legs {
-					x[q] = complexValue{a.read(a.memory(half+re, leg, 1)), a.read(a.memory(half+im, leg, 1))}
+					x[q] = complexValue{a.read(a.memory(part+re, leg, 1)), a.read(a.memory(part+im, leg, 1))}
 					if q > 0 && !transposed {
 						x[q] = a.times(x[q], 16*(q-1), "SI")
 					}
@@ -109,8 +110,8 @@ func butterflies(a *assembler, radix int, transposed bool) {
 					if p > 0 && transposed {
 						y = a.times(y, 16*(p-1), "SI")
 					}
-					a.write(a.memory(half+re, legs[p], 1), y.re)
-					a.write(a.memory(half+im, legs[p], 1), y.im)
+					a.write(a.memory(part+re, legs[p], 1), y.re)
+					a.write(a.memory(part+im, legs[p], 1), y.im)
 				})
 			}
 			a.emit("ADDQ $%d, SI", 16*(radix-1))

@@ -31,7 +31,7 @@ func dot(a *assembler) {
 }
 
 func sum(a *assembler) {
-	alpha, beta := a.broadcast(a.parameter("a")), a.broadcast(a.parameter("b"))
+	alpha, beta := a.broadcast(a.parameters["a"]), a.broadcast(a.parameters["b"])
 	a.sweepAll(4, []string{"dst", "DI", "x", "SI", "y", "BX"}, func(s span) {
 		a.store(s, "DI", a.accumulate(a.mul(beta, a.load(s, "BX")), alpha, a.load(s, "SI")))
 	})
@@ -44,7 +44,7 @@ func multiply(a *assembler) {
 }
 
 func rotate(a *assembler) {
-	cos, sin := a.broadcast(a.parameter("c")), a.broadcast(a.parameter("s"))
+	cos, sin := a.broadcast(a.parameters["c"]), a.broadcast(a.parameters["s"])
 	a.sweepAll(2, []string{"x", "DI", "y", "SI"}, func(s span) {
 		x, y := a.load(s, "DI"), a.load(s, "SI")
 		a.store(s, "DI", a.accumulate(a.mul(cos, x), sin, y))
@@ -57,7 +57,8 @@ func exp(a *assembler) {
 	const ln2High = 0x1.62e42feep-1 // its product with k is exact
 	const integers = 0x1.8p52       // adding this rounds to an integer, which is then in the low bits
 	low, high := a.repeat(a.number(-750), 1), a.repeat(a.number(710), 1)
-	a.sweepAll(a.lanes-1, []string{"dst", "DI", "x", "SI"}, func(s span) {
+	unroll := map[instructionSet]int{avx2: 3, avx512: 7, neon: 4}[a.instructionSet] // as the registers allow
+	a.sweepAll(unroll, []string{"dst", "DI", "x", "SI"}, func(s span) {
 		x := a.op("VMINPD", high, a.op("VMAXPD", low, a.load(s, "SI"))) // in this order a NaN passes through
 		k := a.sub(a.accumulate(a.repeat(a.number(integers), len(x)), x, a.number(math.Log2E)), a.number(integers))
 		r := a.deduct(a.deduct(x, k, a.number(ln2High)), k, a.number(math.Ln2-ln2High))
@@ -82,7 +83,7 @@ func factorial(k int) float64 {
 	return product
 }
 
-// normal is the Box-Muller transform on the streams; see Streams.Normal. AVX2 takes half the lanes at a time.
+// normal is the Box-Muller transform on the streams; see Streams.Normal. It takes one register of lanes at a time.
 func normal(a *assembler) {
 	for lane := 0; lane < 8; lane += a.lanes {
 		a.fetch("dst", "DI", "n", "CX", "state", "SI")
@@ -92,7 +93,7 @@ func normal(a *assembler) {
 			state[i] = a.read(a.memory(64*i+8*lane, "(SI)", 1))
 		}
 		a.while("DI", "CX", func() {
-			elements := a.lanes / 4
+			elements := max(1, a.lanes/4)
 			var first, second value
 			for range elements {
 				first, second = append(first, a.xoshiro(state)...), append(second, a.xoshiro(state)...)
