@@ -31,7 +31,7 @@ func (p *Posterior) exactCalls() int {
 	if p.Capabilities().Gradient {
 		return chainCalls
 	}
-	return 2*chainCalls + differenceCalls*p.Prior.Dim()
+	return chainCalls + differenceCalls*p.Prior.Dim()
 }
 
 // reserve is kept back from an exact solve, for a surrogate in case it does not finish.

@@ -15,7 +15,7 @@ type Budget struct {
 	Budget     int  `json:"budget"`
 	Runs       int  `json:"runs"`                      // that the surrogate was given
 	MostRuns   int  `json:"most_runs"`                 // that it can use
-	ExactCalls int  `json:"exact_calls"`               // a budget that should be enough for the exact posterior
+	ExactCalls int  `json:"exact_calls"`               // the next budget at which to try the exact solve
 	Abandoned  int  `json:"abandoned_calls,omitempty"` // of an exact solve that the budget cut short
 	Gaussian   bool `json:"gaussian"`
 
@@ -82,7 +82,7 @@ func (b Budget) more(reducible bool) string {
 	if reducible && b.Runs < b.MostRuns && b.Abandoned == 0 {
 		return fmt.Sprintf("More runs would help: "+raise+" keeps those made so far.", min(2*b.Runs, b.MostRuns))
 	}
-	return fmt.Sprintf("A few more runs would not help; "+raise+" should reach the exact posterior.", b.ExactCalls)
+	return fmt.Sprintf("A few more runs would not help; "+raise+" tries for the exact posterior.", b.ExactCalls)
 }
 
 func (b Budget) judgeFailures(f *findings, cost posterior.Cost) {
