@@ -164,7 +164,7 @@ func (l *ledger) tryExactly(ctx context.Context, o SolveOptions) (*Answer, error
 		return nil, saveErr
 	}
 	if errors.Is(err, errSpent) {
-		session.counts, facts.Abandoned, facts.ExactCalls = counts, m.spent, 2*facts.Budget
+		session.counts, facts.Abandoned, facts.ExactCalls = counts, min(m.spent, m.limit), 2*facts.Budget
 		clear(p.modes)
 		return nil, err
 	}

@@ -106,10 +106,14 @@ func (l *ledger) estimate(ctx context.Context, found *surrogate.Answer, quantiti
 	if e.Estimate, err = r.run.Estimate(ctx, estimate.RaoBlackwell, p.session.SeedOf(name)); err != nil {
 		return nil, err
 	}
-	for i, sd := range e.SD { // the surrogate has counted the Monte Carlo error, which a Gaussian's draws do not have
-		e.MCSE[i], e.SDMCSE[i] = accuracy.MeanErrors[i]*sd, accuracy.SDErrors[i]*sd
+	for i, sd := range e.SD {
+		if found.Gaussian { // its draws have exactly its moments
+			e.MCSE[i], e.SDMCSE[i] = 0, 0
+		}
+		// The stated error has the Monte Carlo error in it, but for what a transform's long tail adds.
+		e.MCSE[i], e.SDMCSE[i] = max(e.MCSE[i], accuracy.MeanErrors[i]*sd), max(e.SDMCSE[i], accuracy.SDErrors[i]*sd)
 	}
-	e.summarise(name, estimate.RaoBlackwell)
+	e.summarise(name, verdict.Surrogate)
 
 	replayed := l.replay(found.Replay)
 	for _, q := range quantities {
@@ -201,17 +205,4 @@ func (r replayed) equallyLikely(p *Posterior) (draws []outputDraw) {
 		}
 	}
 	return draws
-}
-
-// keep adds the estimate of a quantity.
-func (e *Estimate) keep(q Quantity, result estimate.Result) {
-	e.Quantities = append(e.Quantities, QuantityResult{result, q.Name, q.IsField()})
-	e.findings = append(e.findings, e.Summary.TailFindings(fmt.Sprintf("The quantity %q", q.Name), result)...)
-	if q.IsField() {
-		e.Summary.Fields = append(e.Summary.Fields, q.Name)
-		return
-	}
-	entry := scalar(q.Name, result.Mean[0], result.SD[0], result.MCSE[0])
-	entry.VarianceSaved = verdict.Number(result.VarianceSaved)
-	e.Summary.Quantities = append(e.Summary.Quantities, entry)
 }

@@ -168,16 +168,21 @@ func (e *Estimate) addQuantity(ctx context.Context, q Quantity) error {
 	if err != nil {
 		return err
 	}
+	e.keep(q, result)
+	return nil
+}
+
+// keep adds the estimate of a quantity.
+func (e *Estimate) keep(q Quantity, result estimate.Result) {
 	e.Quantities = append(e.Quantities, QuantityResult{result, q.Name, q.IsField()})
 	e.findings = append(e.findings, e.Summary.TailFindings(fmt.Sprintf("The quantity %q", q.Name), result)...)
 	if q.IsField() {
 		e.Summary.Fields = append(e.Summary.Fields, q.Name)
-		return nil
+		return
 	}
 	entry := scalar(q.Name, result.Mean[0], result.SD[0], result.MCSE[0])
 	entry.VarianceSaved = verdict.Number(result.VarianceSaved)
 	e.Summary.Quantities = append(e.Summary.Quantities, entry)
-	return nil
 }
 
 // judgeTails looks at the unknowns, where they are averaged over draws and the prior is not Gaussian.

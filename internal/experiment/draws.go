@@ -136,7 +136,7 @@ func (s *Session) writeDraws(r *recordedRun) error {
 	if err := formats.WriteZarr(s.Folder.Path(r.Summary.Name, "draws.zarr"), zarr); err != nil {
 		return err
 	}
-	if r.Summary.Laplace { // its coordinates belong to no subspace of the script's
+	if r.Summary.Laplace || r.Summary.Sampler == verdict.Surrogate { // its coordinates belong to no stored subspace
 		if err := writeBasis(dir, r.Reduced().Origin, r.Reduced().Values, r.Reduced().Phi); err != nil {
 			return err
 		}

@@ -7,7 +7,7 @@ import (
 	"github.com/lisrun/lisrun/framework/posterior"
 )
 
-// Surrogate stands for the sampler of draws that come from one.
+// Surrogate stands for both the sampler and the estimator of an answer that comes from one.
 const Surrogate = "surrogate"
 
 // Budget describes a solve by a surrogate. Its errors are its own estimates, in posterior sds.

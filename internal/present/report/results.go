@@ -37,7 +37,10 @@ func (r *run) estimateFigures(names ...string) []Section {
 func (r *run) posterior() Section {
 	sections := each(r.Estimates, func(e verdict.Estimate) Section {
 		text := "The chains are too short to tell the Monte Carlo error."
-		if !math.IsNaN(float64(e.LargestError)) {
+		if e.Estimator == verdict.Surrogate {
+			const stated = "The error of the mean, that of the approximation included, is put at %s%% of the sd or less."
+			text = fmt.Sprintf(stated, digits(100*e.LargestError, 2))
+		} else if !math.IsNaN(float64(e.LargestError)) {
 			const known = "The Monte Carlo error of the mean, which more draws would shrink, is at most %s%% of the sd."
 			text = fmt.Sprintf(known, digits(100*e.LargestError, 2))
 		}

@@ -33,7 +33,11 @@ func (s *Summary) Write(w io.Writer, dir string) error {
 		line("  \tR-hat %.3f, bulk ESS %.0f, tail ESS %.0f, acceptance %.2f", r.RHat, r.ESS, r.TailESS, r.Acceptance)
 	}
 	for _, e := range s.Estimates {
-		line("  %s\t%s: Monte Carlo error at most %.2g sd%s", e.Name, e.Estimator, e.LargestError, saved(e.VarianceSaved))
+		if e.Estimator == verdict.Surrogate {
+			line("  %s\tfrom a surrogate, whose error is counted in the Monte Carlo errors", e.Name)
+		} else {
+			line("  %s\t%s: Monte Carlo error at most %.2g sd%s", e.Name, e.Estimator, e.LargestError, saved(e.VarianceSaved))
+		}
 		for _, q := range slices.Concat(e.Unknowns, e.Hyper, e.Predictions, e.Quantities) {
 			line("  \t%s%s", quantityText(q), saved(q.VarianceSaved))
 		}

@@ -5,5 +5,6 @@ local ans = lis.posterior { model = blind, prior = prior, data = y, noise_sd = n
 agrees(ans, mean, sd)
 same(ans.calls, 60)
 same(ans.exact, false)
+same(ans.estimator, "surrogate")
 near({ ans.error.mean, ans.error.largest, ans.error.sd, ans.error.largest_sd }, { 0.02, 0.02, 0.02, 0.02 }, 0.019)
 fails("at least 30", post.solve, post, { budget = 10 })
