@@ -1,4 +1,4 @@
--- The work that bench/run times: one subspace, and one set of chains for each sampler named.
+-- The work that bench/run times: a solve, or else one subspace and one set of chains for each sampler named.
 local lis = require "lis"
 package.path = "../scripts/elliptic/?.lua;../scripts/gomos/?.lua;" .. package.path
 
@@ -25,6 +25,7 @@ end
 
 local folder, iterations = lis.param("gomos", ""), lis.param("iterations", 0)
 local post = folder ~= "" and gomos(folder) or elliptic()
+if lis.param("solve", false) then return post:solve {} end
 local tau = folder ~= "" and 0.5 or 0.1
 
 -- Where only steps are timed, the subspace is the one at the mode, with the rank that the baseline uses.
