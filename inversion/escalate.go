@@ -163,7 +163,8 @@ func coordinates(chains chain.Chains, count int) (draws [][]float64) {
 var probing = effort{screened: 2000, starts: 16, calls: 2000}
 
 func (s *solver) probe(ctx context.Context) error {
-	if s.survey.Starts == 0 { // searches cost too much
+	// Searches may cost too much, and a model that crashes or hangs within the prior would do so all the more beyond.
+	if s.survey.Starts == 0 || s.survey.Cost.Crashed+s.survey.Cost.TimedOut > 0 {
 		return nil
 	}
 	saved, err := remember(ctx, s.session, "probe", s.identity, func() (*savedSurvey, error) {

@@ -204,10 +204,13 @@ func (p *Posterior) beginSearch(ctx context.Context, how search) (saved savedMod
 			return saved, err
 		}
 		saved.Mode = *posterior.StartAt(z)
+		if saved.Mode.Cost, err = p.tryStart(ctx, z); err != nil {
+			return saved, err
+		}
 	}
 	if !p.Capabilities().Gradient {
 		saved.Roughness, err = p.core.MeasureRoughness(ctx, saved.Mode.Z)
-		saved.Mode.Cost = saved.Roughness.Cost
+		saved.Mode.Cost.Add(saved.Roughness.Cost)
 		p.adoptStep(saved.Roughness)
 	}
 	if p.Hierarchical() {

@@ -1,6 +1,7 @@
 package inversion
 
 import (
+	"context"
 	"fmt"
 	"math"
 
@@ -8,6 +9,7 @@ import (
 
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/linalg"
+	"github.com/lisrun/lisrun/framework/posterior"
 )
 
 // A start may lie this many prior sds out, past which the transforms of bounded priors have no digits left.
@@ -38,6 +40,17 @@ func (p *Posterior) startOfSearch(x []float64) ([]float64, error) {
 		return nil, err
 	}
 	return p.joint.Start(z), nil
+}
+
+// tryStart refuses a start, in whitened coordinates, at which the model has no value.
+func (p *Posterior) tryStart(ctx context.Context, z []float64) (posterior.Cost, error) {
+	return p.core.Each(ctx, 1, func(w *posterior.Worker, _ int) error {
+		_, err := w.Whitened().Misfit(z)
+		if framework.IsFailure(err) {
+			return fmt.Errorf("the model has no value at the start: %s", err.Error())
+		}
+		return err
+	})
 }
 
 // whiten finds coordinates z whose point is the user's x, or as near to it as the prior allows. Priors have no inverse,

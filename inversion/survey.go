@@ -131,11 +131,12 @@ func (r *Run) lookForOtherModes(ctx context.Context, sub *lis.Subspace) error {
 		return err
 	}
 	saved, err := mode.survey(ctx, cursory, chain.NewSeed(0), nil) // like the mode, it does not depend on the seed
-	if err != nil {
-		return fmt.Errorf("looking for other modes: %w", err)
+	if err == nil {
+		r.noteSurvey(&saved.Survey, sub)
+	} else if ctx.Err() == nil { // the run is good without it, and its verdict says that it was not made
+		p.session.note("the search for other modes failed: %v", err)
 	}
-	r.noteSurvey(&saved.Survey, sub)
-	return nil
+	return context.Cause(ctx)
 }
 
 func (r *Run) noteSurvey(survey *modes.Survey, sub *lis.Subspace) {

@@ -2,11 +2,15 @@ package linalg
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"math/rand/v2"
 
 	"github.com/lisrun/lisrun/framework/linalg/internal/symmetric"
 )
+
+// ErrNotFinite is the cause of a failure on numbers that have overflowed.
+var ErrNotFinite = errors.New("NaN or infinity")
 
 // Operator is a symmetric matrix known by its action: it sets dst[k] = A·v[k].
 type Operator func(dst, v [][]float64) error
@@ -41,7 +45,7 @@ func eigenSymmetric(a [][]float64, stop func() error) (Eigenpairs, error) {
 	}
 	for i, row := range a {
 		if !Finite(row[:i+1]) {
-			return Eigenpairs{}, errors.New("a matrix to be decomposed holds NaN or infinity")
+			return Eigenpairs{}, fmt.Errorf("a matrix to be decomposed holds %w", ErrNotFinite)
 		}
 	}
 	stopped := func() bool { return stop != nil && stop() != nil }
@@ -183,7 +187,7 @@ func (s *Eigensolver) expand(apply Operator, dim int) error {
 		norms[k] = math.Sqrt(Dot(image, image))
 	}
 	if !Finite(norms) {
-		return errors.New("the operator's products overflow")
+		return fmt.Errorf("the operator's products overflow to %w", ErrNotFinite)
 	}
 	// In exact arithmetic the images meet only the last two blocks. The pass over all removes what round-off adds.
 	columns, removed := NewBlock(len(images), len(old)), make([]float64, len(images))

@@ -2,6 +2,7 @@ package lis
 
 import (
 	"cmp"
+	"errors"
 	"math/rand/v2"
 	"slices"
 
@@ -36,7 +37,7 @@ func (s *Subspace) Lacking(
 	}
 	solver := linalg.Eigensolver{Threshold: threshold, Tolerance: spanTolerance, MaxRank: limit}
 	pairs, err := solver.Solve(projected, len(z), rng)
-	if framework.IsFailure(err) {
+	if framework.IsFailure(err) || errors.Is(err, linalg.ErrNotFinite) {
 		return linalg.Eigenpairs{}, nil
 	}
 	return pairs, err

@@ -56,7 +56,7 @@ func (s *Survey) Add(ctx context.Context, post *posterior.Posterior, mode *poste
 		return nil
 	}
 	laplace, err := post.Laplace(ctx, mode.Z, Informed, maxRank)
-	if framework.IsFailure(err) { // as at the edge of the model's range
+	if framework.IsFailure(err) || errors.Is(err, linalg.ErrNotFinite) { // as at the edge of the model's range
 		laplace = &posterior.Laplace{Mode: mode.Z}
 	} else if err != nil {
 		return err
@@ -188,7 +188,7 @@ func (s *Survey) search(
 		err = w.Descend(ends[i], func() bool {
 			return ends[i].Iterations >= iterations || ends[i].Converged() || s.knows(ends[i].Z)
 		})
-		if errors.Is(err, posterior.ErrNoDerivative) {
+		if errors.Is(err, posterior.ErrNoDerivative) || errors.Is(err, linalg.ErrNotFinite) {
 			ends[i].Iterations, err = 0, nil
 		}
 		return err

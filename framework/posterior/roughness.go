@@ -2,6 +2,7 @@ package posterior
 
 import (
 	"context"
+	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -84,10 +85,11 @@ func rootMeanSquare(v []float64) float64 { return floats.Norm(v, 2) / math.Sqrt(
 // SetDifferenceStep changes the step of finite differences. No worker may be at work.
 func (p *Posterior) SetDifferenceStep(step float64) { p.bottom().settings.DifferenceStep = step }
 
-// MisfitOrInfinity is the misfit, which is +Inf where the model fails.
+// MisfitOrInfinity is the misfit, which is +Inf where the model fails. It is for points far from the posterior, where
+// many failures in a row do not mean that the model has broken down.
 func MisfitOrInfinity(target framework.Misfitter, position []float64) (float64, error) {
 	misfit, err := target.Misfit(position)
-	if framework.IsFailure(err) {
+	if framework.IsFailure(err) || errors.Is(err, ErrAlwaysFails) {
 		return math.Inf(1), nil
 	}
 	return misfit, err
