@@ -73,6 +73,7 @@ func (s *solver) solveLinear(ctx context.Context, o SolveOptions) (*Answer, erro
 			s.spent(a.Cost, 0, "Set it aside, as the model departs from it at its draws")
 			return nil, nil
 		}
+		run.Summary.Solved = true
 		s.did(a.Cost, "Checked it against the model at its draws")
 	}
 	if _, err := run.recorded(err); err != nil {

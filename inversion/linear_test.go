@@ -1,6 +1,7 @@
 package inversion_test
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -58,6 +59,9 @@ func TestSolveGivesALinearModelItsClosedForm(t *testing.T) {
 		a := solveModel(t, countedForward{l.Map, calls}, l.Prior, l.Obs)
 		if !a.Exact || !a.Trusted || a.Summary.Estimator != "closed-form" || a.Calls > 1200 {
 			t.Fatalf("%+v", a.Verdict)
+		}
+		if verdict := fmt.Sprint(a.Verdict); !strings.Contains(verdict, "has no other mode") {
+			t.Error(verdict)
 		}
 		if can != nil && a.Calls != int(calls.Load()) {
 			t.Errorf("%d calls were made, and %d counted", calls.Load(), a.Calls)

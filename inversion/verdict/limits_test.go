@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/lisrun/lisrun/framework/estimate"
+	"github.com/lisrun/lisrun/framework/noise"
 	"github.com/lisrun/lisrun/framework/posterior"
 )
 
@@ -119,5 +120,39 @@ func TestEachLimitOfTheOtherResultsCounts(t *testing.T) {
 	}
 	if r.Inside != 2 {
 		t.Errorf("%d residuals count as within 2 sds", r.Inside)
+	}
+}
+
+// alternating has count residuals of one size, whose sign changes flips times, and then any others.
+func alternating(count, flips int, size float64, others ...float64) []Finding {
+	var values []float64
+	for k := range count {
+		values = append(values, size*float64(1-2*(min(k, flips)%2)))
+	}
+	values = append(values, others...)
+	s := Scores{Draws: [][]float64{values}, Central: values, Data: make([]noise.Datum, len(values)), Groups: []string{"1"}}
+	return s.Findings("")
+}
+
+func TestEachLimitOfThePatternsInResidualsCounts(t *testing.T) {
+	for i, c := range []struct {
+		phrase          string
+		inside, outside []Finding
+	}{
+		{"stated too small", alternating(1000, 999, 1.29), alternating(1000, 999, 1.31)},
+		{"stated too large", alternating(1000, 999, 0.775), alternating(1000, 999, 0.765)},
+		// With 4 degrees of freedom, χ² leaves a thousandth above 18.47 and below 0.0908.
+		{"stated too small", alternating(4, 3, 2.14), alternating(4, 3, 2.16)},
+		{"stated too large", alternating(4, 3, 0.152), alternating(4, 3, 0.149)},
+		{"are correlated", alternating(1000, 355, 1), alternating(1000, 345, 1)}, // 0.29 and 0.31
+		{"are correlated", alternating(50, 14, 1), alternating(50, 13, 1)},       // 2.9 and 3.2 standard errors
+		{"are correlated", alternating(1000, 9, 0.31), alternating(1000, 9, 0.32)},
+		{"an outlier", alternating(99, 98, 0.1, 2.49), alternating(99, 98, 0.1, 2.51)},
+		// The largest of 100 normal values passes 4.417 once in a thousand times.
+		{"an outlier", alternating(99, 98, 0.6745, 4.4), alternating(99, 98, 0.6745, 4.43)},
+	} {
+		if levelOf(c.inside, c.phrase) != "" || levelOf(c.outside, c.phrase) == "" {
+			t.Errorf("case %d: inside the limit %+v, outside it %+v", i+1, c.inside, c.outside)
+		}
 	}
 }

@@ -74,6 +74,8 @@ func Diverging(divergences, trajectories int) bool { return rareDivergences*dive
 
 func (r Run) otherModes() string {
 	switch {
+	case r.Solved && r.Laplace:
+		return "The model is linear, so the posterior has no other mode."
 	case r.Tempered:
 		return "Other modes were looked for by tempering from the prior."
 	case r.Starts > 0:
