@@ -11,6 +11,7 @@ import (
 
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/chain"
+	"github.com/lisrun/lisrun/framework/modes"
 	"github.com/lisrun/lisrun/framework/posterior"
 	"github.com/lisrun/lisrun/internal/words"
 	"github.com/lisrun/lisrun/inversion/verdict"
@@ -49,6 +50,11 @@ func (p Problem) checkCoarse(fine framework.Description) error {
 		return errors.New("the coarse model's outputs are not the model's, or not in the same order")
 	}
 	return nil
+}
+
+// closedFormPays is false where its differences would take more calls of the model than chains with the coarse one.
+func (p *Posterior) closedFormPays() bool {
+	return p.Coarse == nil || p.Capabilities().Gradient || 2*p.Description.Dim < coarseChainCalls
 }
 
 // coarseSolver makes the chains of a solve with the help of a coarse model.
@@ -192,8 +198,11 @@ func (c *coarseSolver) sample(ctx context.Context, g *guide) (*Run, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := c.checkGradient(ctx); err != nil {
+		return nil, err
+	}
 	space := g.subspace.Full(c.core.Prior())
-	settings := delayed.Settings{Inner: g.sampler, Steps: g.subchainSteps(), Gradient: c.Capabilities().Gradient}
+	settings := delayed.Settings{Inner: g.sampler, Steps: g.subchainSteps(), Gradient: c.gradient}
 	settings.Borrow = lend(c.ctx, coarse.core, space)
 	subspace := &Subspace{Subspace: new(*g.subspace.Subspace), Posterior: c.Posterior, about: g.subspace.about}
 	subspace.Cost = posterior.Cost{} // it was the coarse model's
@@ -208,6 +217,7 @@ func (c *coarseSolver) sample(ctx context.Context, g *guide) (*Run, error) {
 		if run != nil && err == nil {
 			run.noteSurvey(survey, subspace.Subspace)
 			run.Summary.Tempered, run.Summary.Solved = g.tempered, true
+			run.Summary.RemoteWeight = run.remoteWeight(survey)
 		}
 		return run, err
 	}
@@ -237,6 +247,36 @@ func (c *coarseSolver) sample(ctx context.Context, g *guide) (*Run, error) {
 	c.mode = cmp.Or(c.mode, g.mode)
 	c.survey, c.subspace, c.proposal, c.identity = survey, subspace, g.proposal, identity
 	return run.recorded(errors.Join(err, c.session.record(subspace)))
+}
+
+// checkGradient decides whether the chains keep the model's gradient, for the estimates.
+func (c *coarseSolver) checkGradient(ctx context.Context) error {
+	if !c.Capabilities().Gradient {
+		return nil
+	}
+	type outcome struct {
+		Wrong bool
+		Cost  posterior.Cost
+	}
+	found, err := remember(ctx, c.session, "slopes", c.identity, func() (found *outcome, err error) {
+		found = new(outcome)
+		found.Wrong, err = c.gradientIsWrong(ctx, &found.Cost)
+		return found, err
+	})
+	if err == nil {
+		c.gradient = !found.Wrong
+		c.spent(found.Cost, 0, "Checked the model's gradient")
+	}
+	return err
+}
+
+// remoteWeight is that of a light mode which matters, and which the run is too short to have visited; or 0.
+func (r *Run) remoteWeight(survey *modes.Survey) float64 {
+	lightest := survey.LightestInfluential()
+	if lightest*float64(r.Summary.Chains*r.Summary.Draws) < modeVisits && lightest < notableWeight {
+		return lightest
+	}
+	return 0
 }
 
 func (c *coarseSolver) chainSettings(g *guide, usual framework.SamplerDescription, leastDraws int) chain.Settings {

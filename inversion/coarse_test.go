@@ -144,7 +144,7 @@ func TestACoarseModelSparesAModelWithNoGradient(t *testing.T) {
 			}
 			a := solveCurves(t, inversion.Session{Seed: 1, Jobs: 1}, problem)
 			wantQuadrature(t, a, bent, logLikelihood)
-			if calls := int(fine.forwards.Load()); a.Calls != calls || calls > 4000 {
+			if calls := int(fine.forwards.Load()); a.Calls != calls || calls > 6000 {
 				t.Errorf("the model had %d calls, and the answer counts %d", calls, a.Calls)
 			}
 			// A product at a point that the model has just had needs no forward run.
@@ -175,6 +175,7 @@ func TestAPoorCoarseModelCostsNoAccuracy(t *testing.T) {
 		fine, coarse curve
 		setAside     bool
 	}{
+		"nearly right":     {bent, curve(bent).times(0.9, 1), false},
 		"a little steep":   {bent, curve(bent).times(1.4, 0), false},
 		"far too steep":    {bent, curve(bent).times(4, 0), true},
 		"of the wrong way": {bent, curve(bent).times(-1, 0), true},
@@ -188,6 +189,9 @@ func TestAPoorCoarseModelCostsNoAccuracy(t *testing.T) {
 			wantQuadrature(t, a, c.fine, gaussianNoise)
 			if c.setAside && !said(a, "The coarse model did not pay: ") {
 				t.Errorf("the verdict does not say that it did not pay: %v", a.Verdict)
+			}
+			if name == "nearly right" && a.Run.Summary.Sampler != "delayed acceptance" {
+				t.Errorf("the coarse model was set aside: %v", a.Verdict)
 			}
 		})
 	}

@@ -252,10 +252,7 @@ func (s *solver) try(ctx context.Context, name string, a attempt, number, leastD
 	}
 	run.Summary.Converged = run.Summary.Converged || s.rough && roughlyMixed(run.Diagnostics)
 	run.Summary.Starts, run.Summary.Tempered, run.Summary.Solved = s.survey.Starts, s.tempered, true
-	lightest := s.survey.LightestInfluential()
-	if lightest*float64(usualChains*run.Summary.Draws) < modeVisits && lightest < notableWeight {
-		run.Summary.RemoteWeight = lightest
-	}
+	run.Summary.RemoteWeight = run.remoteWeight(s.survey)
 	if a.proposal == nil { // a proposal holds every mode, so its chains weigh them rightly
 		run.noteSurvey(s.survey, s.subspace.Subspace)
 	}

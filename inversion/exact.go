@@ -41,8 +41,10 @@ type solver struct {
 func (p *Posterior) solveExactly(ctx context.Context, o SolveOptions) (*Answer, error) {
 	s := &solver{Posterior: p, name: p.session.Name("solve")}
 	s.seed = p.session.SeedOf(s.name)
-	if a, err := s.solveLinear(ctx, o); a != nil || err != nil {
-		return a, err
+	if s.closedFormPays() {
+		if a, err := s.solveLinear(ctx, o); a != nil || err != nil {
+			return a, err
+		}
 	}
 	run, err := s.sampleWithCoarse(ctx, o.Start)
 	if run == nil && err == nil {

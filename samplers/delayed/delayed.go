@@ -1,6 +1,6 @@
 // Package delayed samples an expensive target with the help of a cheap one, by delayed acceptance (Liu 2001, section
-// 9.4.3; Lykkegaard et al., arXiv:2202.03876). A short chain on the cheap target makes a proposal, and one evaluation of
-// the expensive target accepts or rejects it. The cheap target decides how fast the chain mixes, never what it samples.
+// 9.4.3; Lykkegaard et al., arXiv:2202.03876). A short chain on the cheap target makes a proposal, and one evaluation
+// of the expensive target accepts or rejects it. The cheap one decides how fast the chain mixes, never what it samples.
 package delayed
 
 import (
