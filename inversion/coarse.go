@@ -216,7 +216,7 @@ func (c *coarseSolver) sample(ctx context.Context, g *guide) (*Run, error) {
 		run, err := c.runIn(ctx, name, space, plan, identity)
 		if run != nil && err == nil {
 			run.noteSurvey(survey, subspace.Subspace)
-			run.Summary.Tempered, run.Summary.Solved = g.tempered, true
+			run.Summary.Solved = true
 			run.Summary.RemoteWeight = run.remoteWeight(survey)
 		}
 		return run, err
