@@ -34,6 +34,7 @@ type luaModel struct {
 	takesTurns  bool             // with the Lua functions of a program that runs beside it
 
 	identity, seen runfolder.Key // the latter is its fingerprint when that was last taken
+	working        bool          // in a stage, all of whose parts have one identity
 
 	at       []float64
 	during   int         // the script's call in which it was linearised there; the script may change the model between calls
@@ -102,6 +103,9 @@ func (m *luaModel) fingerprint() runfolder.Key {
 
 // key changes when the script changes something that the model can reach.
 func (m *luaModel) key() runfolder.Key {
+	if m.working {
+		return m.identity
+	}
 	if now := m.fingerprint(); now != m.seen {
 		m.identity, m.seen = now, now
 	}
@@ -121,10 +125,11 @@ func (c *call) keepIdentity() func() {
 	models := slices.DeleteFunc([]*luaModel{c.luaModels[p], c.luaCoarse[p]}, func(m *luaModel) bool { return m == nil })
 	for _, m := range models {
 		m.key()
+		m.working = true
 	}
 	return func() {
 		for _, m := range models {
-			m.seen = m.fingerprint()
+			m.seen, m.working = m.fingerprint(), false
 		}
 	}
 }
