@@ -31,7 +31,7 @@ func reflected(spectrum []float64, rng *rand.Rand, products *int) linalg.Operato
 	}
 }
 
-func checkSpectrum(t interface{ Fatalf(string, ...any) }, spectrum []float64, threshold, tolerance float64, seed uint64) (products int) {
+func checkSpectrum(t failer, spectrum []float64, threshold, tolerance float64, seed uint64) (products int) {
 	rng := rand.New(rand.NewPCG(seed, 0))
 	apply := reflected(spectrum, rng, &products)
 	solver := linalg.Eigensolver{Threshold: threshold, Tolerance: tolerance, MaxRank: len(spectrum)}
@@ -49,7 +49,8 @@ func checkSpectrum(t interface{ Fatalf(string, ...any) }, spectrum []float64, th
 		allowed := 2*tolerance*want[k] + 1e-12*want[0]
 		_ = apply(image, [][]float64{v})
 		linalg.Axpy(image[0], -got.Values[k], v)
-		if residual := math.Sqrt(linalg.Dot(image[0], image[0])); residual > allowed || math.Abs(got.Values[k]-want[k]) > allowed {
+		residual := math.Sqrt(linalg.Dot(image[0], image[0]))
+		if residual > allowed || math.Abs(got.Values[k]-want[k]) > allowed {
 			t.Fatalf("pair %d: value %v, want %v; residual %v", k, got.Values[k], want[k], residual)
 		}
 		for j, u := range got.Vectors[:k] {
@@ -71,13 +72,15 @@ func spectrumOf(n int, f func(i float64) float64) []float64 {
 
 func TestEigensolverFindsTheRank(t *testing.T) {
 	for name, spectrum := range map[string][]float64{
-		"zero":             make([]float64, 50),
-		"one unknown":      {3},
-		"five of a kind":   {2, 2, 1, 1, 1, 2, 2, 2, 512, 0.05},
-		"identity":         spectrumOf(70, func(float64) float64 { return 2 }),
-		"steep":            spectrumOf(84, func(i float64) float64 { return 2e6 * math.Pow(0.51, i) }),
-		"slow":             spectrumOf(900, func(i float64) float64 { return 31 / (1 + i*i) }),
-		"cluster and tail": spectrumOf(600, func(i float64) float64 { return max(100*math.Floor(2-i/40-0.01), 0) + 0.05/(1+i) }),
+		"zero":           make([]float64, 50),
+		"one unknown":    {3},
+		"five of a kind": {2, 2, 1, 1, 1, 2, 2, 2, 512, 0.05},
+		"identity":       spectrumOf(70, func(float64) float64 { return 2 }),
+		"steep":          spectrumOf(84, func(i float64) float64 { return 2e6 * math.Pow(0.51, i) }),
+		"slow":           spectrumOf(900, func(i float64) float64 { return 31 / (1 + i*i) }),
+		"cluster and tail": spectrumOf(600, func(i float64) float64 {
+			return max(100*math.Floor(2-i/40-0.01), 0) + 0.05/(1+i)
+		}),
 	} {
 		t.Run(name, func(t *testing.T) {
 			for _, tolerance := range []float64{1e-7, 0.05} {
@@ -105,7 +108,8 @@ func TestEigensolverOnRandomSpectra(t *testing.T) {
 func TestEigensolverStopsAtItsLimitAndAtErrors(t *testing.T) {
 	rng := rand.New(rand.NewPCG(3, 0))
 	solver := linalg.Eigensolver{Threshold: 0.1, Tolerance: 1e-6, MaxRank: 5}
-	got, err := solver.Solve(reflected(spectrumOf(200, func(i float64) float64 { return 900 / (1 + i) }), rng, new(int)), 200, rng)
+	harmonic := spectrumOf(200, func(i float64) float64 { return 900 / (1 + i) })
+	got, err := solver.Solve(reflected(harmonic, rng, new(int)), 200, rng)
 	if err != nil || len(got.Values) != 5 || math.Abs(got.Values[4]-180) > 1e-3 {
 		t.Fatalf("got %v, %v", got.Values, err)
 	}
@@ -114,3 +118,6 @@ func TestEigensolverStopsAtItsLimitAndAtErrors(t *testing.T) {
 		t.Fatalf("got %v", err)
 	}
 }
+
+// failer is a test, or one case of a property test.
+type failer interface{ Fatalf(string, ...any) }

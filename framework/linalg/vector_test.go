@@ -24,7 +24,8 @@ func TestFillNormalIsStandardAndIndependent(t *testing.T) {
 	const length, batches = 4099, 2500
 	edges := []float64{-4.5, -4, -3.5, -3, -2, -1, -0.5, -0.1, 0, 0.1, 0.5, 1, 2, 3, 3.5, 4, 4.5}
 	lags := []int{1, 4, 8, 16, 32, length} // neighbouring lanes, a Box-Muller pair, a lane's next draws, the next call
-	counts, products, squareProducts := make([]float64, len(edges)+1), make([]float64, len(lags)), make([]float64, len(lags))
+	counts := make([]float64, len(edges)+1)
+	products, squareProducts := make([]float64, len(lags)), make([]float64, len(lags))
 	rng, x, excess := rand.New(rand.NewPCG(5, 6)), make([]float64, 2*length), make([]float64, 2*length)
 	squares := 0.0
 	for batch := range batches + 1 {

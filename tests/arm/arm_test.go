@@ -54,7 +54,8 @@ func TestTheReadmesInversionGivesTheSameAnswerOnArm(t *testing.T) {
 		t.Fatal(err)
 	}
 	small := func(out string) []string {
-		return []string{"run", "scripts/elliptic/elliptic.lua", "--set", "mesh=12,4", "--out", filepath.Join(dir, out)}
+		settings := []string{"--set", "mesh=12,4", "--set", "iterations=10", "--set", "exact=true", "--set", "draws=400"}
+		return append([]string{"run", "scripts/elliptic/elliptic.lua", "--out", filepath.Join(dir, out)}, settings...)
 	}
 	run(t, qemu, append([]string{filepath.Join(dir, "lisrun")}, small("arm")...)...)
 	testenv.MustLisrun(t, testenv.Root(), small("native")...)

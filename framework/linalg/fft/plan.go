@@ -47,7 +47,8 @@ func newPlan(period, corner []int) *plan {
 	for k, position := range p.last.position {
 		alpha, _ := coefficients(k)
 		_, beta := coefficients((half - k) % half)
-		p.unfold = append(p.unfold, kernel.Mixture{Direct: position, Mirror: p.last.mirror(position), Alpha: cmplx.Conj(alpha), Beta: beta})
+		unfolding := kernel.Mixture{Direct: position, Mirror: p.last.mirror(position), Alpha: cmplx.Conj(alpha), Beta: beta}
+		p.unfold = append(p.unfold, unfolding)
 	}
 	return p
 }
@@ -78,7 +79,8 @@ type workspace struct {
 
 func (p *plan) workspaceSizes() (modes, line, pitch int) {
 	// The odd element in the pitch keeps strips from competing for the same sets of the cache.
-	return stripsOf(p.modes()) * lanes * element, max(p.second.n, p.last.n) * element, (stripsOf(p.last.n)*lanes + 1) * element
+	longest := max(p.second.n, p.last.n)
+	return stripsOf(p.modes()) * lanes * element, longest * element, (stripsOf(p.last.n)*lanes + 1) * element
 }
 
 func (p *plan) workspaceLength() int {

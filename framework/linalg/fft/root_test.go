@@ -39,7 +39,9 @@ func circulant(period []int, weights []float64) []float64 {
 func TestRootSquaresToTheCornerOfTheCirculant(t *testing.T) {
 	defer func(old cpu.Level) { cpu.Active = old }(cpu.Active)
 	rng := rand.New(rand.NewPCG(1, 2))
-	for _, period := range [][]int{{2}, {16}, {360}, {1, 2}, {5, 2}, {30, 4}, {9, 18}, {16, 32}, {3, 50}, {4, 5, 6}, {6, 2, 20}, {1, 9, 4}} {
+	lines, boxes := [][]int{{2}, {16}, {360}}, [][]int{{4, 5, 6}, {6, 2, 20}, {1, 9, 4}}
+	planes := [][]int{{1, 2}, {5, 2}, {30, 4}, {9, 18}, {16, 32}, {3, 50}}
+	for _, period := range slices.Concat(lines, planes, boxes) {
 		for _, share := range []float64{1, 0.3} { // of the modes that have any variance
 			weights := make([]float64, size(period))
 			for k := range weights {
@@ -103,7 +105,8 @@ func checkRoot(t *testing.T, root *Root, period, corner []int, row []float64) {
 
 func TestDeficitIsTheMeanNegativePart(t *testing.T) {
 	weights := slices.Repeat([]float64{1}, 24)
-	weights[0], weights[1], weights[7], weights[12] = -1, -5, -9, -2 // 1 and 7 pair up with ones; the others are real modes
+	// 1 and 7 pair up with ones; the others are real modes.
+	weights[0], weights[1], weights[7], weights[12] = -1, -5, -9, -2
 	if got := NewSpectrum([]int{6, 4}, circulant([]int{6, 4}, weights)).Deficit(); math.Abs(got-15.0/24) > 1e-14 {
 		t.Errorf("got %v/24", 24*got)
 	}

@@ -82,17 +82,21 @@ func total(v *[8]float64) float64 {
 func fitGo(r *registers, extinction *extinctionTile, data *dataTile, tiles int) {
 	c0, c1, c2, c3 := r.columns[0][0], r.columns[1][0], r.columns[2][0], r.columns[3][0]
 	var g0, g1, g2, g3, squares float64
+	var values [tileWidth]float64
 	dataTiles := unsafe.Slice(data, tiles)
 	for n, all := 0, unsafe.Slice(extinction, tiles); n < tiles; n++ {
 		e, d := &all[n], &dataTiles[n]
-		var p [tileWidth]float64
-		for i := range p {
-			p[i] = (d.logWeight[i] + c0*e[0][i] + c1*e[1][i]) + (c2*e[2][i] + c3*e[3][i])
+		// Three short loops overlap their turns better than one long one.
+		for i := range tileWidth {
+			values[i] = (d.logWeight[i] + c0*e[0][i] + c1*e[1][i]) + (c2*e[2][i] + c3*e[3][i])
 		}
-		exp2(&p)
-		for i := range p {
-			residual := p[i] - d.scaled[i]
-			slope := residual * p[i]
+		for i := range tileWidth {
+			values[i] = exp2(values[i])
+		}
+		for i := range tileWidth {
+			p := values[i]
+			residual := p - d.scaled[i]
+			slope := residual * p
 			squares += residual * residual
 			g0, g1, g2, g3 = g0+slope*e[0][i], g1+slope*e[1][i], g2+slope*e[2][i], g3+slope*e[3][i]
 		}
@@ -111,20 +115,18 @@ var stepPowers = func() (powers [1 << stepBits]uint64) {
 	return powers
 }()
 
-// exp2 replaces each t by 2ᵗ = 2ᵏ·2ʳ, where k is t rounded to a step.
-func exp2(values *[tileWidth]float64) {
-	const toSteps = 0x1.8p52 / (1 << stepBits) // adding it rounds t, and leaves the count of steps in the low bits
-	const ln2, normalRange = math.Ln2, 1022
-	for i, t := range values {
-		if !(t > -normalRange && t < normalRange) {
-			values[i] = math.Exp2(t)
-			continue
-		}
-		rounded := t + toSteps
-		r, steps := t-(rounded-toSteps), math.Float64bits(rounded)
-		power := math.Float64frombits(stepPowers[steps%(1<<stepBits)] + steps<<(52-stepBits))
-		values[i] = power + power*r*(ln2+r*(ln2*ln2/2+r*(ln2*ln2*ln2/6)))
+// exp2 is 2ᵗ = 2ᵏ·2ʳ, where k is t rounded to a step. It is 0 below the normal numbers, and keeps a NaN.
+func exp2(t float64) float64 {
+	const toSteps = 0x1.8p52 / (1 << stepBits)         // adding it rounds t, and leaves the count of steps in the low bits
+	const ln2, lowest, highest = math.Ln2, -1022, 1000 // at the highest the misfit overflows
+	if t < lowest {
+		return 0
+	} else if t > highest {
+		t = highest
 	}
+	r, steps := t-(t+toSteps-toSteps), math.Float64bits(t+toSteps)
+	power := math.Float64frombits(stepPowers[steps%(1<<stepBits)] + steps<<(52-stepBits))
+	return power * (1 + r*(ln2+r*(ln2*ln2/2+r*(ln2*ln2*ln2/6))))
 }
 
 // aligned returns count values, which hold no pointers, starting on a cache line.

@@ -69,7 +69,9 @@ func randomProblem(t testing.TB, gases, wavelengths, layers int, order string) p
 func forEachShape(t *testing.T, test func(*testing.T, problem)) {
 	for _, shape := range [][3]int{{1, 1, 2}, {2, 31, 3}, {3, 32, 5}, {4, 33, 6}, {4, 150, 9}, {7, 40, 4}} {
 		for _, order := range []string{"", "stacked"} {
-			t.Run(fmt.Sprint(shape, order), func(t *testing.T) { test(t, randomProblem(t, shape[0], shape[1], shape[2], order)) })
+			t.Run(fmt.Sprint(shape, order), func(t *testing.T) {
+				test(t, randomProblem(t, shape[0], shape[1], shape[2], order))
+			})
 		}
 	}
 }
@@ -223,7 +225,8 @@ func TestOpaqueAirIsFiniteAndOverflowIsRejected(t *testing.T) {
 		for _, bad := range []float64{710, math.NaN()} {
 			x := []float64{0, 0, 0, bad}
 			_, err = m.Misfit(x)
-			for _, err := range []error{err, m.Forward(make([]float64, 4), x), m.GaussNewton([][]float64{gradient}, x, [][]float64{x})} {
+			forwardErr := m.Forward(make([]float64, 4), x)
+			for _, err := range []error{err, forwardErr, m.GaussNewton([][]float64{gradient}, x, [][]float64{x})} {
 				if !framework.IsFailure(err) {
 					t.Errorf("%s: %v gives %v", name, bad, err)
 				}

@@ -52,7 +52,8 @@ func TestThePapersData(t *testing.T) {
 	must(t, m.Observe(&framework.Observations{
 		Data: slices.Concat(readColumns(t, "T_obs.csv", 0)...), SD: slices.Concat(readColumns(t, "noise_sd.csv", 0)...),
 	}))
-	priorMean := slices.Repeat([]float64{-4.679804444928774, -12.672325423521924, -17.197129442228857, -41.24105136717249}, 50)
+	byGas := []float64{-4.679804444928774, -12.672325423521924, -17.197129442228857, -41.24105136717249}
+	priorMean := slices.Repeat(byGas, 50)
 	forEachPass(m, func(name string) {
 		if got, err := m.Misfit(truth); err != nil || math.Abs(got-35304.793467) > 1e-6 {
 			t.Errorf("%s: the misfit at the truth is %.7f (%v)", name, got, err)

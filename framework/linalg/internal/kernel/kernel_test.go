@@ -132,7 +132,10 @@ func TestBlockKernelsAtEveryShape(t *testing.T) {
 			x, dots, combination        []float64
 		}
 		take := func(a *arena) operands {
-			return operands{a.block(m, n), a.block(k, n), a.block(m, k), a.block(m, k), a.block(k, k), a.vector(n), a.vector(k), a.vector(k)}
+			return operands{
+				a.block(m, n), a.block(k, n), a.block(m, k), a.block(m, k), a.block(k, k),
+				a.vector(n), a.vector(k), a.vector(k),
+			}
 		}
 		add := func(dst []float64, scale float64, weights []float64, rows [][]float64) []float64 {
 			for j, row := range rows {

@@ -59,7 +59,8 @@ func TestSubtractTiles(t *testing.T) {
 	agreeWithTwin(t, func(a *arena) {
 		depth, count := a.IntN(20), 1+a.IntN(6)
 		cStride, aStride := Width+a.IntN(4), depth+a.IntN(4)
-		SubtractTiles(a.take((count-1)*cStride+Width), cStride, a.take((count-1)*aStride+depth), aStride, a.take(depth), depth, count)
+		c, left := a.take((count-1)*cStride+Width), a.take((count-1)*aStride+depth)
+		SubtractTiles(c, cStride, left, aStride, a.take(depth), depth, count)
 	})
 }
 
@@ -107,7 +108,8 @@ func TestApply(t *testing.T) {
 		panel := Block{Start: Trash + targets, Rows: make([]Index, height)}
 		l, updates := a.take(panel.entry(height, depth-1)), make([]Update, a.IntN(3))
 		for k := range updates {
-			u := Update{B: panel.Start + depth + a.IntN(8), Step: height - 1, Depth: depth, Targets: make([][Span][Span]Index, 1+a.IntN(4))}
+			u := Update{B: panel.Start + depth + a.IntN(8), Step: height - 1, Depth: depth}
+			u.Targets = make([][Span][Span]Index, 1+a.IntN(4))
 			u.A = panel.Start + height - Span*len(u.Targets)
 			for n := range len(u.Targets) * Trash {
 				u.Targets[n/Trash][n/Span%Span][n%Span] = At(a.IntN(Trash + targets))
