@@ -91,8 +91,14 @@ func (p *Posterior) solveAffordably(ctx context.Context, o SolveOptions) (a *Ans
 
 // surrogateRefusal says why the problem can only be solved exactly, or is nil.
 func (p *Posterior) surrogateRefusal() error {
-	if p.Hierarchical() {
-		return errors.New("a surrogate cannot infer an unknown noise scale, or a prior's unknown mean, sd or length")
+	// With the noise integrated out only the misfit is left to learn from, and that is enough for few unknowns only.
+	const mostUnknowns = 6
+	switch {
+	case !p.Hierarchical():
+	case !p.hierarchy.PriorIsKnown():
+		return errors.New("a surrogate cannot infer a prior's unknown mean, sd or length")
+	case p.Prior.Dim() > mostUnknowns:
+		return fmt.Errorf("a surrogate cannot infer unknown noise in a model of over %d unknowns", mostUnknowns)
 	}
 	return nil
 }

@@ -34,7 +34,7 @@ func (l *ledger) answer(ctx context.Context, found *surrogate.Answer, o SolveOpt
 	a.Facts.Constant = l.constant()
 	for _, mode := range found.Modes {
 		x := slices.Clone(mode.X)
-		p.core.Transform(x)
+		p.fixed.Transform(x)
 		a.Modes = append(a.Modes, WeightedMode{X: x, Weight: mode.Weight, WeightError: mode.WeightError})
 	}
 	if o.Evidence {
@@ -74,7 +74,7 @@ func (l *ledger) constant() bool {
 
 // surrogateRun holds a surrogate's draws as chains in its subspace.
 func (p *Posterior) surrogateRun(found *surrogate.Answer) (*Run, error) {
-	rank, prior := found.Rank(), p.core.Prior()
+	rank, prior := found.Rank(), p.fixed.Prior()
 	sub := &lis.Subspace{Mode: make([]float64, prior.WhiteDim())}
 	sub.Values, sub.Vectors = make([]float64, rank), linalg.NewBlock(rank, prior.WhiteDim())
 	for k, dual := range found.Dual {
@@ -86,7 +86,7 @@ func (p *Posterior) surrogateRun(found *surrogate.Answer) (*Run, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Run{Posterior: p, Finished: true, run: estimate.Run{Posterior: p.core, Chains: chains, Reduced: reduced}}
+	r := &Run{Posterior: p, Finished: true, run: estimate.Run{Posterior: p.fixed, Chains: chains, Reduced: reduced}}
 	r.Summary = verdict.Run{Sampler: verdict.Surrogate, Chains: len(chains), Draws: chains.Draws(), Rank: rank}
 	r.Summary.Name, r.Summary.Posterior = p.session.Name("run"), p.Summary.Name
 	return r, nil
@@ -136,8 +136,12 @@ func (l *ledger) estimate(ctx context.Context, found *surrogate.Answer, quantiti
 		e.keep(q, result)
 	}
 	if p.Likelihood != nil {
-		e.compare(replayed.equallyLikely(p))
-		e.setOutputErrors(math.Hypot(1/math.Sqrt(replayed.effective), accuracy.Largest))
+		draws, sds := replayed.equallyLikely(p), math.Hypot(1/math.Sqrt(replayed.effective), accuracy.Largest)
+		if err := e.inferNoise(draws, sds); err != nil {
+			return nil, err
+		}
+		e.compare(draws)
+		e.setOutputErrors(sds)
 	}
 	e.Summary.Seconds = time.Since(began).Seconds()
 	return e, nil

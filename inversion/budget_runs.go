@@ -114,7 +114,7 @@ func (l *ledger) run(ctx context.Context, numbers []int) error {
 	if l.session.Dispatcher != nil && l.hasOutputs() {
 		return l.dispatch(ctx, numbers, finish)
 	}
-	_, err := l.core.Each(ctx, len(numbers), func(w *posterior.Worker, i int) error {
+	_, err := l.fixed.Each(ctx, len(numbers), func(w *posterior.Worker, i int) error {
 		if err := w.Err(); err != nil {
 			return err
 		}
@@ -133,7 +133,7 @@ func (l *ledger) dispatch(ctx context.Context, numbers []int, finish func(int, [
 	points := make([][]float64, len(numbers))
 	for i, number := range numbers {
 		points[i] = slices.Clone(l.runs[number].X)
-		l.core.Transform(points[i])
+		l.fixed.Transform(points[i])
 	}
 	err := l.session.Dispatcher.Forward(ctx, l.Summary.Name, points, func(i int, outputs []float64, err error) error {
 		if err == nil && len(outputs) != l.Description.Outputs {
@@ -179,6 +179,12 @@ func (l *ledger) judge(saved savedRun) (surrogate.Run, error) {
 		return failed, saved.Failure
 	case !l.hasOutputs():
 		return surrogate.Run{X: saved.X, Misfit: saved.Misfit}, nil
+	case l.Hierarchical():
+		integral, err := l.hierarchy.Integrate(saved.Outputs)
+		if err != nil {
+			return failed, err
+		}
+		return surrogate.Run{X: saved.X, Misfit: integral.Misfit}, nil
 	}
 	residual := make([]float64, l.Likelihood.Count())
 	if err := l.Likelihood.Deviance(residual, saved.Outputs); err != nil {

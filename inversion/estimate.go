@@ -96,7 +96,7 @@ func (r *Run) estimate(ctx context.Context, o EstimateOptions) (e *Estimate, err
 			return nil, fmt.Errorf("the quantity %q: %w", q.Name, err)
 		}
 	}
-	e.addHypers(r.Chains())
+	e.addHypers(r.hyperDraws(), 0)
 	if err := e.judgeTails(ctx); err != nil {
 		return nil, err
 	}

@@ -10,7 +10,6 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/diagnose"
 	"github.com/lisrun/lisrun/framework/hierarchy"
 	"github.com/lisrun/lisrun/framework/linalg"
@@ -104,28 +103,39 @@ func (p *Posterior) hyperLabel(k int) string {
 	if u.Group < 0 {
 		return u.Name
 	}
-	return fmt.Sprintf("%s[%s]", u.Name, p.Noise.GroupName(u.Group))
+	return u.Name + "_" + p.Noise.GroupName(u.Group)
 }
 
-// Hyper gives the posterior of each hyperparameter.
+// Hyper gives the posterior of each hyperparameter, if the run has draws of them.
 func (r *Run) Hyper() []Hyper {
-	hypers, _ := r.Posterior.describeHypers(r.Chains())
+	hypers, _ := r.Posterior.describeHypers(r.hyperDraws())
 	return hypers
 }
 
+// hyperDraws are standard normal coordinates, by chain and draw.
+func (r *Run) hyperDraws() (draws [][][]float64) {
+	for _, c := range r.Chains() {
+		if c.Hyper != nil {
+			draws = append(draws, c.Hyper[:r.Chains().Draws()])
+		}
+	}
+	return draws
+}
+
 // describeHypers also gives the facts that a verdict needs.
-func (p *Posterior) describeHypers(chains chain.Chains) (hypers []Hyper, facts []verdict.Hyper) {
-	if !p.Hierarchical() || chains.Draws() < 2 {
+func (p *Posterior) describeHypers(draws [][][]float64) (hypers []Hyper, facts []verdict.Hyper) {
+	if len(draws) == 0 || len(draws[0]) < 2 {
 		return nil, nil
 	}
 	for k, u := range p.hierarchy.Unknowns {
-		draws := linalg.NewBlock(len(chains), chains.Draws())
-		hypers = append(hypers, Hyper{Unknown: u, Label: p.hyperLabel(k), Draws: draws})
+		series := linalg.NewBlock(len(draws), len(draws[0]))
+		hypers = append(hypers, Hyper{Unknown: u, Label: p.hyperLabel(k), Draws: series})
 	}
-	for i, c := range chains {
-		for draw := range chains.Draws() {
-			for k, value := range p.hierarchy.Values(c.Hyper[draw]) {
-				hypers[k].Draws[i][draw] = value
+	scores := make([][]float64, len(hypers))
+	for c := range draws {
+		for draw, coordinates := range draws[c] {
+			for k, value := range p.hierarchy.Values(coordinates) {
+				hypers[k].Draws[c][draw], scores[k] = value, append(scores[k], coordinates[k])
 			}
 		}
 	}
@@ -138,7 +148,7 @@ func (p *Posterior) describeHypers(chains chain.Chains) (hypers []Hyper, facts [
 		h.Median = all[len(all)/2]
 
 		fact := verdict.Hyper{Name: h.Label, Longest: h.Longest, Largest: all[len(all)-1], Nested: h.Nested()}
-		fact.Shift, fact.Spread = stat.MeanStdDev(slices.Concat(chains.HyperCoordinate(k)...), nil)
+		fact.Shift, fact.Spread = stat.MeanStdDev(scores[k], nil)
 		h.HeavyTail = heavyTailed(all, h.Median)
 		fact.HeavyTail = h.HeavyTail
 		facts = append(facts, fact)
@@ -157,14 +167,43 @@ func heavyTailed(draws []float64, median float64) bool {
 	return shape > noMean && !math.IsInf(shape, 1)
 }
 
-// addHypers estimates the hyperparameters, and says what the data has made of each.
-func (e *Estimate) addHypers(chains chain.Chains) {
+// addHypers estimates the hyperparameters, and says what the data has made of each. Their standard errors are at least
+// the given number of sds.
+func (e *Estimate) addHypers(draws [][][]float64, leastError float64) {
 	var facts []verdict.Hyper
-	e.Hyper, facts = e.Posterior.describeHypers(chains)
-	for k, h := range e.Hyper {
+	e.Hyper, facts = e.Posterior.describeHypers(draws)
+	for k := range e.Hyper {
+		h := &e.Hyper[k]
+		h.MCSE = max(h.MCSE, leastError*h.SD)
 		e.Summary.Hyper = append(e.Summary.Hyper, scalar(h.Label, h.Mean, h.SD, h.MCSE))
 		e.findings = append(e.findings, facts[k].Findings(e.Summary.Name)...)
 	}
+}
+
+// inferNoise draws the hyperparameters given each draw of the outputs, for a posterior from which they were integrated
+// out, and sets each draw's likelihood. The draws are worth a standard error of so many sds.
+func (e *Estimate) inferNoise(draws []outputDraw, sds float64) (err error) {
+	p := e.Posterior
+	if !p.Hierarchical() {
+		return nil
+	}
+	const repeats = 4
+	rng := p.session.SeedOf(e.Summary.Name).For("noise").Stream(0)
+	var all [][]float64
+	var integral *hierarchy.Integral
+	for k := range draws {
+		if k == 0 || &draws[k].outputs[0] != &draws[k-1].outputs[0] { // resampling repeats a run
+			if integral, err = p.hierarchy.Integrate(draws[k].outputs); err != nil {
+				return fmt.Errorf("the noise at a draw of the outputs: %w", err)
+			}
+		}
+		for range repeats {
+			all = append(all, integral.Draw(rng))
+		}
+		draws[k].likelihood = p.hierarchy.Likelihood(p.hierarchy.Values(all[len(all)-1]))
+	}
+	e.addHypers([][][]float64{all}, sds)
+	return nil
 }
 
 // holdHypers gives the subspace coordinates θ the hyperparameters of the centre. Those lead the whitened coordinates.

@@ -206,3 +206,38 @@ func TestUnknownScalesRefuseApproximations(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+// A level is measured six times with noise of unknown sd, which a budget integrates out.
+func TestBudgetInfersTheNoise(t *testing.T) {
+	data, scale := []float64{0.3, 1.1, 1.6, 0.8, -0.2, 1.4}, logNormalHyper(0.2, 1)
+	var total, level, squares, sd float64
+	for x := -4.0; x < 5; x += 0.01 {
+		for u := -4.0; u < 6; u += 0.02 {
+			s, exponent := scale.At(u), (x*x+u*u)/2
+			for _, y := range data {
+				exponent += math.Log(s) + (y-x)*(y-x)/(2*s*s)
+			}
+			weight := math.Exp(-exponent)
+			total, level, squares, sd = total+weight, level+weight*x, squares+weight*x*x, sd+weight*s
+		}
+	}
+	level, sd = level/total, sd/total
+	spread := math.Sqrt(squares/total - level*level)
+	logEvidence := math.Log(total*0.01*0.02) - float64(len(data)+2)*math.Log(2*math.Pi)/2
+
+	problem := inversion.Problem{Model: sharedModel(toy.Map{A: [][]float64{{1}}}), Prior: normalPrior(0, 1)}
+	problem.Observations, problem.Observed = &framework.Observations{Data: data}, make([]int, len(data))
+	problem.Noise.Scales = []prior.Parameter{{Unknown: scale}}
+	options := inversion.SolveOptions{Budget: 100, Evidence: true}
+	a := toy.Must(toy.Must(inversion.New(problem)).Solve(t.Context(), options))
+	if math.Abs(a.Mean[0]-level) > 0.1*spread || math.Abs(a.SD[0]/spread-1) > 0.1 || a.Calls > options.Budget {
+		t.Errorf("after %d calls the level is %.3g ± %.3g, not %.3g ± %.3g", a.Calls, a.Mean[0], a.SD[0], level, spread)
+	}
+	if h := a.Hyper[0]; math.Abs(h.Mean-sd) > 4*h.MCSE || math.Abs(a.LogEvidence-logEvidence) > 0.1 {
+		t.Errorf("the sd is %.3g, not %.3g, and the log evidence %.3g, not %.3g", h.Mean, sd, a.LogEvidence, logEvidence)
+	}
+	_, err := toy.Must(inversion.New(seriesCases()["weak data/sd"].problem())).Solve(t.Context(), options)
+	if err == nil || !strings.Contains(err.Error(), "cannot infer a prior's") {
+		t.Errorf("with an unknown prior sd, got %v", err)
+	}
+}

@@ -22,6 +22,9 @@ const (
 	// times the grid's cells. It serves longer lengths until it changes the correlations by worstDeficit.
 	torusReach, largestTorus = 3.1, 32
 	worstDeficit             = 1e-3
+	// An exponential field has so much variance at small scales that such a change hardly shows. Its torus is exact only
+	// up to roughReach, which leaves out 2% and more than halves its cells.
+	roughReach = 2
 
 	// An SPDE field reaches this many prior sds of the length, but no further than so many widths of its geometry.
 	spdeReach, spdeWidths = 6, 30
@@ -207,11 +210,15 @@ func (f *family) onTorus(grid *framework.Grid) error {
 		stretched.rho, _ = f.at(length).correlation(len(grid.Shape)) // the kernel has passed at another length
 		return fft.NewSpectrum(t.period, stretched.firstRow(smoothStep, t.period, nil))
 	}
-	if err := t.growToHold(exact, spectrum); err != nil {
+	served := exact
+	if f.kernel.Family == "exponential" {
+		exact = f.length.At(roughReach)
+	}
+	if err := t.growToHold(exact, served, spectrum); err != nil {
 		return err
 	}
 	const farthest = 30 // times the exact length
-	f.Longest = exact
+	f.Longest = served
 	for step := math.Exp(roughSpacing); f.Longest < farthest*exact; f.Longest *= step {
 		if spectrum(f.Longest*step).Deficit() > worstDeficit {
 			break
@@ -226,20 +233,21 @@ func (f *family) onTorus(grid *framework.Grid) error {
 	return err
 }
 
-// growToHold finds the smallest period at which the given length and the shorter ones have semidefinite circulants.
-func (t *torus) growToHold(length float64, spectrum func(length float64) *fft.Spectrum) error {
+// growToHold finds the smallest period at which the circulants are semidefinite up to one length, and nearly so at
+// another.
+func (t *torus) growToHold(exact, served float64, spectrum func(length float64) *fft.Spectrum) error {
 	const tolerance = 1e-8
 	lengths := make([]float64, len(t.cells))
 	for a, cells := range t.cells {
 		lengths[a] = float64(2*cells - 1) // every lag has a place of its own, however long the length
 	}
-	fails := func(share float64) bool { return spectrum(share*length).Deficit() > tolerance }
+	fails := func(share float64) bool { return spectrum(share*exact).Deficit() > tolerance }
 	for ; product(lengths) <= largestTorus*float64(t.grid.Cells()); t.grow(lengths) {
 		t.period = fft.FastShape(ceilings(lengths))
 		if err := t.requireMemory(); err != nil {
 			return err
 		}
-		if !slices.ContainsFunc([]float64{1, 0.7, 0.5, 0.25}, fails) {
+		if !slices.ContainsFunc([]float64{1, 0.7, 0.5, 0.25}, fails) && spectrum(served).Deficit() <= worstDeficit {
 			return nil
 		}
 	}

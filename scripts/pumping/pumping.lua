@@ -3,7 +3,7 @@ local lis = require "lis"
 
 local rate = lis.param("rate", 788)             -- pumped, in m³/day
 local thickness = lis.param("thickness", 7)     -- of the confined aquifer, in m
-local noise = lis.param("noise", 0.05)          -- sd, in m
+local noise = lis.param("noise")                -- an sd in m, if the errors are known and independent
 
 -- Each observation well has a distance (m), and a file whose columns are minutes and the change of head (m).
 -- The files here are synthetic, from k = 60 and Ss = 3e-5. For your own: --set near=a.txt --set near_distance=25
@@ -11,12 +11,14 @@ local wells = {
   { file = lis.param("near", "near.csv"), distance = lis.param("near_distance", 30) },
   { file = lis.param("far", "far.csv"), distance = lis.param("far_distance", 90) },
 }
-local heads = {}
+local heads, log_times, groups = {}, {}, {}
 for i, well in ipairs(wells) do
   local columns = lis.read(well.file)
   well.minutes, heads[i] = columns[1], columns[2]
   assert(well.minutes:min() > 0, well.file .. ": the times must be after the start of pumping")
+  log_times[i], groups[i] = well.minutes:map(math.log), well.minutes:map(function() return i end)
 end
+local data = lis.flatten(heads)
 
 -- The well function W(u), which is the exponential integral: a series for small u, and a continued fraction beyond.
 local function well_function(u)
@@ -59,13 +61,27 @@ local model = lis.model {
 
 -- Wide: a factor of 10 either way is one sd. The mean and sd are those of the logarithms.
 local prior = lis.prior.lognormal { names = { "k", "Ss" }, mean = { math.log(10), math.log(1e-4) }, sd = math.log(10) }
-local post = lis.posterior { model = model, prior = prior, data = lis.flatten(heads), noise_sd = noise }
 
--- With two unknowns there is no need for a subspace.
+-- Least squares, as the usual programs do it.
+local stated = noise or 0.05
+local post = lis.posterior { model = model, prior = prior, data = data, noise_sd = stated }
 local mode = post:map()
-local est = post:sample { warmup = lis.param("warmup"), draws = lis.param("draws") }:estimate {}
 
-local rms = noise * math.sqrt(2 * mode.misfit / #lis.flatten(heads))
+-- No aquifer is quite Theis's, so errors persist from one reading to the next. Each well gets an sd of its own, and the
+-- errors a correlation length, which is in the logarithm of time since the cone of depression spreads on that scale.
+if not noise then
+  post = lis.posterior {
+    model = model, prior = prior, data = data,
+    noise_sd = lis.prior.lognormal { mean = math.log(stated), sd = 1 }, noise_groups = lis.flatten(groups),
+    noise_correlation = { times = lis.flatten(log_times), length = lis.prior.lognormal { sd = 1.5 } },
+  }
+end
+
+-- With --set draws=N the chains have that length, for a quick look.
+local warmup, draws, budget = lis.param("warmup"), lis.param("draws"), lis.param("budget")
+local est = draws and post:sample { warmup = warmup, draws = draws }:estimate {} or post:solve { budget = budget }
+
+local rms = stated * math.sqrt(2 * mode.misfit / #data)
 print(("Best fit: k = %.5g m/day, Ss = %.4g /m, with a residual of %.4g m"):format(
   lis.record("best k", mode.x.k), lis.record("best Ss", mode.x.Ss), lis.record("rms residual", rms)))
 print(("Posterior: k = %.3g ± %.2g m/day, Ss = %.3g ± %.2g /m"):format(est.mean.k, est.sd.k, est.mean.Ss, est.sd.Ss))

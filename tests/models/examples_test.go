@@ -53,7 +53,11 @@ func runExample(t *testing.T, name string, settings ...string) (dir string) {
 
 func TestPumpingRecoversTheSyntheticAquifer(t *testing.T) {
 	t.Parallel()
-	unknowns := summary(runExample(t, "pumping", "warmup=50", "draws=100")).Estimates[0].Unknowns
+	estimate := summary(runExample(t, "pumping", "warmup=50", "draws=100")).Estimates[0]
+	unknowns, length := estimate.Unknowns, estimate.Hyper[2]
+	if length.Name != "length" || !(length.Mean < 0.5) { // the readings are 0.36 apart in the logarithm of time
+		t.Errorf("%s is %g, but the noise was independent", length.Name, length.Mean)
+	}
 	for i, truth := range []float64{60, 3e-5} {
 		if got := unknowns[i]; !(math.Abs(float64(got.Mean)-truth) < 2*float64(got.SD) && float64(got.SD) < 0.15*truth) {
 			t.Errorf("%s is %g ± %.2g, but the data came from %g", got.Name, got.Mean, got.SD, truth)
@@ -65,7 +69,7 @@ func TestPumpingAgreesWithAQTESOLVOnMeasuredData(t *testing.T) {
 	t.Parallel()
 	wells := testenv.Outside(t, "data", "pumping_test")
 	near, far := "near="+wells+"/piezometer_h30.txt", "far="+wells+"/piezometer_h90.txt"
-	dir := runExample(t, "pumping", near, far, "warmup=10", "draws=10")
+	dir := runExample(t, "pumping", near, far, "noise=0.05", "warmup=10", "draws=10")
 	for name, want := range map[string]float64{"best k": 66.086, "best Ss": 2.541e-5, "rms residual": 0.05006} {
 		if got := recorded(dir, name); !(math.Abs(got/want-1) < 0.01) {
 			t.Errorf("%s is %g, want %g to 1%%", name, got, want)
