@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/lisrun/lisrun/framework"
@@ -61,19 +62,46 @@ func cellCentres(grid *framework.Grid) [][]float64 {
 	return (&framework.Geometry{Grid: shifted}).Locations()
 }
 
-// lowRankField is a pivoted Cholesky factorisation that evaluates only the rows it takes, or nil if maxRank of them
-// do not suffice. A kernel is semidefinite, so the diagonal of the remainder bounds all its entries.
+// lowRankField is nil if maxRank columns do not suffice.
 func (b Builder) lowRankField(mean []float64, grid *framework.Grid, sd float64, rho *correlation, maxRank int) *dense {
 	n := len(mean)
 	if maxRank < 1 || memory.Require(8*float64(n)*float64(maxRank+16), "") != nil {
 		return nil
 	}
-	entry, remaining := rho.between(cellCentres(grid)), slices.Repeat([]float64{1}, n)
+	// A sample of the cells that needs more, for a far looser tolerance, rules it out at little cost.
+	const sampleSize, loose = 4000, 1e-7
+	centres := cellCentres(grid)
+	if n > 4*sampleSize {
+		sample, random := make([][]float64, sampleSize), rand.New(rand.NewPCG(1, 1))
+		for k := range sample {
+			sample[k] = centres[random.IntN(n)]
+		}
+		if (Builder{}).leadingRows(sample, rho, maxRank, loose) == nil {
+			return nil
+		}
+	}
+	rows := b.leadingRows(centres, rho, maxRank, spectrumRoundOff)
+	if rows == nil {
+		return nil
+	}
+	d := &dense{moments: stationary(mean, sd), rank: len(rows), scale: slices.Repeat([]float64{sd}, n)}
+	d.panels = []panel{{0, rows}}
+	for i := range n {
+		d.order = append(d.order, i)
+	}
+	return d
+}
+
+// leadingRows is a pivoted Cholesky factorisation that evaluates only the rows it takes, or nil if maxRank of them
+// do not suffice. A kernel is semidefinite, so the diagonal of the remainder bounds all its entries.
+func (b Builder) leadingRows(points [][]float64, rho *correlation, maxRank int, tolerance float64) [][]float64 {
+	n := len(points)
+	entry, remaining := rho.between(points), slices.Repeat([]float64{1}, n)
 	var rows [][]float64
 	for {
 		pivot := slices.Index(remaining, slices.Max(remaining))
-		if remaining[pivot] <= spectrumRoundOff {
-			break
+		if remaining[pivot] <= tolerance {
+			return rows
 		}
 		if len(rows) == maxRank {
 			return nil
@@ -93,10 +121,4 @@ func (b Builder) lowRankField(mean []float64, grid *framework.Grid, sd float64, 
 		}
 		rows = append(rows, row)
 	}
-	d := &dense{moments: stationary(mean, sd), rank: len(rows), scale: slices.Repeat([]float64{sd}, n)}
-	d.panels = []panel{{0, rows}}
-	for i := range n {
-		d.order = append(d.order, i)
-	}
-	return d
 }

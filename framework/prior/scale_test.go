@@ -87,6 +87,9 @@ func BenchmarkLargePriors(b *testing.B) {
 	} {
 		var tenthSeconds, tenthBytes float64
 		for _, n := range []int{c.n / 10, c.n} {
+			if n == ExactPoints { // one more, so that both sizes get the same kind of factor
+				n++
+			}
 			b.Run(fmt.Sprintf("%s/%d", c.name, n), func(b *testing.B) {
 				on, kernel := c.geometry(n), Kernel{Family: "exponential", SD: 1, Length: c.length}
 				var p framework.Prior
@@ -101,6 +104,15 @@ func BenchmarkLargePriors(b *testing.B) {
 				x, z := make([]float64, p.Dim()), make([]float64, p.WhiteDim())
 				p.Factor(x, z)
 				draw, _ := cost(func() { p.Factor(x, z) })
+				want := func(d []float64) float64 { return math.Exp(-norm(d) / c.length) }
+				if on.Mesh != nil {
+					want = func(d []float64) float64 { return spdeCorrelation(len(d), norm(d)/c.length) }
+				}
+				worst := 0.0
+				for _, at := range []float64{0, 0.2, 0.5} {
+					worst = max(worst, worstError(p, on, []float64{at, at, at}, want))
+				}
+				b.ReportMetric(worst, "correlation-error")
 				b.ReportMetric(float64(on.Size()), "unknowns")
 				b.ReportMetric(seconds, "cpu-s")
 				b.ReportMetric(bytes/1e9, "GB")
