@@ -34,7 +34,7 @@ type gmshFile struct {
 
 func (c *contents) parseGmsh(data []byte) error {
 	c.called = "element"
-	f := &gmshFile{contents: c, data: bytes.TrimPrefix(data, []byte("\ufeff"))}
+	f := &gmshFile{contents: c, data: data}
 	for f.section = f.word(); f.section != "" && f.err == nil; f.section = f.word() {
 		name, isSection := strings.CutPrefix(f.section, "$")
 		end := "$End" + name

@@ -6,6 +6,9 @@ import (
 	"errors"
 	"fmt"
 
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
 	"github.com/lisrun/lisrun/framework/mesh"
 )
 
@@ -13,7 +16,11 @@ import (
 // cells of the highest dimension are kept.
 func Parse(data []byte) (*mesh.Mesh, error) {
 	const convert = "only Gmsh (.msh) and VTU (.vtu) files are read; `meshio convert` makes them from most others"
-	text := bytes.TrimLeft(bytes.TrimPrefix(data, []byte("\ufeff")), " \t\r\n")
+	data = bytes.TrimPrefix(data, []byte("\ufeff"))
+	if decoded, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data); err == nil { // UTF-16
+		data = decoded
+	}
+	text := bytes.TrimLeft(data, " \t\r\n")
 	starts := func(prefix string) bool { return bytes.HasPrefix(text, []byte(prefix)) }
 	var content contents
 	var err error

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/text/encoding/unicode"
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/lisrun/lisrun/framework"
@@ -77,7 +78,9 @@ func TestSamplesAsUsersSaveThem(t *testing.T) {
 	want := &mesh.Mesh{Dimension: 2, Cells: [][]int{{0, 1, 2}, {0, 2, 3}}}
 	want.Points = [][]float64{{0, 0}, {1, 0}, {1, 1}, {0, 1}, {9, 9}}
 	for _, text := range []string{gmsh22, gmsh41, vtu} {
-		for _, saved := range []string{text, "\ufeff" + strings.ReplaceAll(text, "\n", " \r\n"), strings.TrimSpace(text)} {
+		wide := toy.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text))
+		windows := "\ufeff" + strings.ReplaceAll(text, "\n", " \r\n")
+		for _, saved := range []string{text, wide, windows, strings.TrimSpace(text)} {
 			if got, err := Parse([]byte(saved)); err != nil || !reflect.DeepEqual(got, want) {
 				t.Errorf("%.30q: %+v, %v", saved, got, err)
 			}
