@@ -23,7 +23,7 @@ def grid(shape: Sequence[int], origin: ArrayLike, spacing: ArrayLike, *, active:
     if active is None:
         return {"grid": cells, **_labels(axes, label, sites)}
     flags = np.asarray(active)
-    if flags.shape != (np.prod(shape),) or not np.isin(flags, (0, 1)).all():
+    if flags.ndim != 1 or flags.size != int(np.prod(shape)) or not np.isin(flags, (0, 1)).all():
         raise Fatal(f"active must be a flat list of {np.prod(shape)} flags, each true or false, with the first "
                     f"coordinate fastest; it has the shape {flags.shape}")
     cells["active"] = np.flatnonzero(flags).tolist()
