@@ -76,11 +76,7 @@ type averaging struct {
 func (a averaging) Describe() framework.Description { return a.description }
 
 func (a averaging) Forward(dst, x []float64) error {
-	means := make([]float64, len(x)/(a.block*a.block))
-	for i, value := range x {
-		means[i/a.cells/a.block*(a.cells/a.block)+i%a.cells/a.block] += value / float64(a.block*a.block)
-	}
-	return a.coarse.Forward(dst, means)
+	return a.coarse.Forward(dst, blockMeans(x, a.cells, a.block))
 }
 
 // BenchmarkSize has 101,568 unknowns. Run it alone, since it reports the peak memory of the process.
