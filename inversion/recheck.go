@@ -106,7 +106,7 @@ func (p *Posterior) recheckChains(ctx context.Context, id Identity, stage Stage,
 			c, err := chain.Load(stage, index)
 			if err != nil {
 				return nil, err
-			} else if c == nil || math.IsNaN(c.State.Misfit) {
+			} else if c == nil || c.Independent || math.IsNaN(c.State.Misfit) {
 				continue
 			}
 			check := chainCheck{Chain: c, name: fmt.Sprintf("chain %d", index+1), unknown: index}

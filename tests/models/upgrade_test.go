@@ -74,6 +74,19 @@ func TestARunGoesOnWithAPluginThatAgrees(t *testing.T) {
 	}
 }
 
+// Draws from a Gaussian, which a solve of a linear model makes too, have no state to compare.
+func TestIndependentDrawsGoOnWithAPluginThatAgrees(t *testing.T) {
+	dir := released(t)
+	script := strings.Replace(read(dir, "problem.lua"), `"mala"`, `"laplace"`, 1)
+	write(dir, "laplace.lua", script+"post:solve {}")
+	testenv.MustLisrun(t, dir, "run", "laplace.lua", "--out", "new")
+	rebuild(dir, "scaled")
+	wantFailure(t, testenv.Lisrun(t, dir, "resume", "new"), 1, "model has changed")
+	rebuild(dir, "rounding")
+	wantText(t, testenv.MustLisrun(t, dir, "resume", "new").Stdout, "agrees to rounding")
+	wantLoaded(t, dir, "new")
+}
+
 // misfits is the third column of draws.csv.
 func misfits(draws string) (column string) {
 	for line := range strings.Lines(draws) {
