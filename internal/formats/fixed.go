@@ -10,6 +10,7 @@ const touchingHint = "; if numbers touch in columns of fixed width, the option w
 
 var (
 	field        = regexp.MustCompile(`\S+`)
+	spacedName   = regexp.MustCompile(`\S+( \S+)*`) // which two spaces end
 	numberLetter = regexp.MustCompile(`^[-+.\d*][-+.\dEeDd*]*$`)
 	signedPiece  = regexp.MustCompile(`[-+]?\d*\.\d+([EeDd][-+]\d\d)?|[-+]?\d+\.`)
 	exponents    = regexp.MustCompile(`^[-+]?\d*\.\d+[EeDd][-+]\d\d([-+]\d*\.\d+[EeDd][-+]\d\d)+$`)
@@ -156,6 +157,61 @@ func fixedWidths(records []line, count int) (widths []int) {
 		return nil
 	}
 	return widths
+}
+
+// checkBlankFields refuses a table in which each row leaves a field blank, but not the same one. Its rows are equally
+// long, so only a header with too many names shows that their numbers belong to different columns.
+func (p *parser) checkBlankFields(header line) error {
+	names := spacedName.FindAllStringIndex(header.text, -1)
+	if len(names) <= p.width || strings.Contains(header.text, "\t") {
+		return nil
+	}
+	ends := make([]int, len(names))
+	for k, name := range names {
+		ends[k] = name[1]
+	}
+	var first []int
+	differing := 0 // a row
+	for _, record := range p.body {
+		var columns []int
+		for _, cell := range field.FindAllStringIndex(record.text, -1) {
+			k := nearest(names, cell)
+			if slices.Contains(columns, k) {
+				return nil // the rows do not line up with it, so it is a title
+			}
+			columns, ends[k] = append(columns, k), max(ends[k], cell[1])
+		}
+		if first == nil {
+			first = columns
+		} else if differing == 0 && len(columns) == len(first) && !slices.Equal(columns, first) {
+			differing = record.number
+		}
+	}
+	if differing == 0 {
+		return nil
+	}
+	widths := slices.Clone(ends)
+	for k := 1; k < len(ends); k++ {
+		widths[k] = max(1, ends[k]-ends[k-1])
+	}
+	const format = "rows %d and %d have their values under different names of row %d"
+	return refuse(differing, format, p.body[0].number, differing, header.number).
+		advise("if the columns have fixed widths, and some are left blank, say %s", func(o *Options) { o.Widths = widths }).
+		orSkipTo(header.number)
+}
+
+// nearest is the extent whose middle is closest to that of another.
+func nearest(extents [][]int, to []int) (best int) {
+	distance := func(k int) int {
+		twice := extents[k][0] + extents[k][1] - to[0] - to[1]
+		return max(twice, -twice)
+	}
+	for k := range extents {
+		if distance(k) < distance(best) {
+			best = k
+		}
+	}
+	return best
 }
 
 // cutFixed puts tabs between columns of the given widths, from the first row with a number on, since headers are

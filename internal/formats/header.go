@@ -264,6 +264,11 @@ func (p *parser) takeNames(above []line) error {
 		if err := p.checkTitles(above); err != nil {
 			return err
 		}
+		if names == nil && p.delimiter == whiteSpace {
+			if err := p.checkBlankFields(last); err != nil {
+				return err
+			}
+		}
 		if names != nil && (filled(names) > 1 || p.width < 3) {
 			p.names, p.headerRow = names, last.number
 			return nil

@@ -54,6 +54,8 @@ var (
 
 func marks(markers ...string) Options { return Options{Missing: true, Markers: markers} }
 
+const blankFields = "time  north  south\n   1           3.5\n   2    5.5\n"
+
 var headerCases = []readCase{
 	{"head\n********\n12.5\n13.5\n", plain, `!row 2, column 1 (head): "********" is not a number, but the mark`},
 	{"head\n********\n12.5\n", marks("********"), "head[NaN 12.5]"},
@@ -97,6 +99,11 @@ var headerCases = []readCase{
 	{"Missing values are coded as 99.9\nh\n99.9\n1\n", Options{Missing: true, Skip: 1}, "h[NaN 1]"},
 	{"# missing: 3\nh\n3\n", gaps, "h[3]"},
 	{"t,h\n1,-99\n2,Ice\n3,-1.#IND\n", marks("-99", "Ice"), "t[1 2 3] h[NaN NaN NaN]"},
+	{blankFields, gaps, "!rows 2 and 3 have their values under different names of row 1"},
+	{blankFields, plain, "!`widths = {4, 7, 7}`"},
+	{blankFields, Options{Missing: true, Widths: []int{4, 7, 7}}, "time[1 2] north[NaN 5.5] south[3.5 NaN]"},
+	{"Heads at well one\n1 2.5\n1000000 3.5\n", plain, "[1 1e+06] [2.5 3.5]"},
+	{"RUN  SEVEN  HEADS\n  1   2.5\n  2   3.5\n", plain, "[1 2] [2.5 3.5]"},
 	{"# name: a\n# type: matrix\n1 2\n# name: b\n# type: matrix\n3 4\n", plain, "!row 4 starts a second Octave"},
 }
 
