@@ -28,7 +28,7 @@ func estimateMembers() map[string]member {
 		"Estimate.outputs":             constant(outputResults),
 		"Estimate.quantities":          constant(quantityResults),
 		"Estimate:covariance": {args: 1, run: method(func(c *call, e *estimated) lua.LValue {
-			product, mcse, err := e.CovarianceContext(c.ctx, c.input(1, "v").sized(len(e.Mean)))
+			product, mcse, err := e.CovarianceContext(c.ctx, c.input(1, "v").unknownsOf(e.Posterior.Description))
 			c.check(err)
 			c.extra = []lua.LValue{c.unknowns(e.Posterior, mcse)}
 			return c.unknowns(e.Posterior, product)

@@ -41,7 +41,7 @@ func modelMembers() map[string]member {
 			return c.coordinates(m.Describe().Geometry)
 		}),
 		"Model:forward": {args: 1, run: method(func(c *call, m *model) lua.LValue {
-			outputs, err := m.forward(c, c.input(1, "x").sized(m.Describe().Dim))
+			outputs, err := m.forward(c, c.input(1, "x").unknownsOf(m.Describe()))
 			c.check(err)
 			return outputs
 		})},

@@ -97,7 +97,7 @@ func (c *call) unknowns(p *inversion.Posterior, values []float64) lua.LValue {
 
 // misfit gives the value and the gradient, by finite differences if the model has none.
 func misfit(c *call, p *inversion.Posterior) lua.LValue {
-	x := c.input(1, "x").sized(p.Description.Dim)
+	x := c.input(1, "x").unknownsOf(p.Description)
 	value, gradient := 0.0, make([]float64, len(x))
 	c.check(p.Direct(c.ctx, func(w *posterior.Worker) (err error) {
 		value, err = w.Gradient(gradient, x)
@@ -108,7 +108,7 @@ func misfit(c *call, p *inversion.Posterior) lua.LValue {
 }
 
 func gaussNewton(c *call, p *inversion.Posterior) lua.LValue {
-	x, v := c.input(1, "x").sized(p.Description.Dim), c.input(2, "v").sized(p.Description.Dim)
+	x, v := c.input(1, "x").unknownsOf(p.Description), c.input(2, "v").unknownsOf(p.Description)
 	product := make([]float64, len(x))
 	multiply := func(w *posterior.Worker) error { return w.GaussNewton([][]float64{product}, x, [][]float64{v}) }
 	c.check(p.Direct(c.ctx, multiply))

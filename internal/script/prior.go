@@ -92,6 +92,9 @@ func (o options) names(n int) []string {
 	if names != nil && len(names) != n {
 		o.call.fail("there are %d names for %d unknowns", len(names), n)
 	}
+	for _, list := range []string{"mean", "sd", "lower", "upper"} {
+		o.get(list).inOrderOf(names)
+	}
 	return names
 }
 

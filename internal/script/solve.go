@@ -60,7 +60,7 @@ func start(given value, p *inversion.Posterior) []float64 {
 		}
 		return x
 	}
-	return optional(given, func(v value) []float64 { return v.spread(p.Description.Dim) })
+	return optional(given, func(v value) []float64 { return v.inOrderOf(names).spread(p.Description.Dim) })
 }
 
 func evidence(a *inversion.Answer, value float64) lua.LValue {

@@ -6,6 +6,7 @@ import (
 
 	lua "github.com/yuin/gopher-lua"
 
+	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/internal/script/vm"
 	"github.com/lisrun/lisrun/internal/spelling"
 )
@@ -86,6 +87,27 @@ func namesOf(v lua.LValue) (names []string) {
 		}
 	}
 	return names
+}
+
+// inOrderOf refuses a vector that has these names in another order, since its entries are taken by position.
+func (v value) inOrderOf(names []string) value {
+	own := namesOf(v.lua)
+	if len(own) != len(names) || slices.Equal(own, names) ||
+		!slices.Equal(slices.Sorted(slices.Values(own)), slices.Sorted(slices.Values(names))) {
+		return v
+	}
+	i := 0
+	for own[i] == names[i] {
+		i++
+	}
+	const advice = "list its entries in the order that is needed"
+	v.call.fail("%s has %q at index %d, where %q is needed; %s", v.name, own[i], i+1, names[i], advice)
+	return v
+}
+
+// unknownsOf takes a number for each of a model's unknowns.
+func (v value) unknownsOf(d framework.Description) []float64 {
+	return v.inOrderOf(d.Names).sized(d.Dim)
 }
 
 func (h *host) matrix(rows [][]float64) *lua.LTable {

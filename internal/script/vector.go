@@ -40,7 +40,7 @@ func vectorMembers() map[string]member {
 		"Vector:max":  reduction(1, slices.Max[[]float64]),
 		"Vector:norm": reduction(0, func(x []float64) float64 { return floats.Norm(x, 2) }),
 		"Vector:dot": {args: 1, run: func(c *call) lua.LValue {
-			x, y := c.input(0, "the vector").numbers(), c.input(1, "the other vector")
+			x, y := c.input(0, "the vector").numbers(), c.input(1, "the other vector").inOrderOf(namesOf(c.arg(0)))
 			return lua.LNumber(linalg.Dot(x, y.hasLength(y.numbers(), len(x))))
 		}},
 		"Vector:map": {args: 1, run: func(c *call) lua.LValue {
@@ -128,6 +128,9 @@ func elementwise(c *call, operation func(a, b float64) float64) lua.LValue {
 	left, right := c.input(1, "the left side"), c.input(2, "the right side")
 	if left.nested() || right.nested() {
 		c.fail("it works entry by entry; multiply by a matrix with lis.matvec")
+	}
+	if own, other := nameIndex(left.lua), nameIndex(right.lua); own != nil && other != nil && own != other {
+		right.inOrderOf(namesOf(left.lua))
 	}
 	var a, b []float64
 	if left.isNumber() {

@@ -27,6 +27,22 @@ fails("lis.matvec", function() return A * v end)
 fails('did you mean "norm"', function() return v:nrom() end)
 fails("lis.flatten", function() return v .. v end)
 
+-- Names in another order are never taken by position.
+local ab = lis.prior.gaussian { names = { "a", "b" }, mean = { 1, 2 }, sd = 1 }.mean
+local priorBA = lis.prior.gaussian { names = { "b", "a" }, mean = { 2, 1 }, sd = 1 }
+local modelBA = lis.model { names = { "b", "a" }, forward = function(x) return { x.a } end }
+local postBA = lis.posterior { model = modelBA, prior = priorBA, data = { 1 }, noise_sd = 1 }
+local swapped = 'has "a" at index 1, where "b" is needed'
+fails(swapped, modelBA.forward, modelBA, ab)
+fails(swapped, postBA.misfit, postBA, ab)
+fails(swapped, postBA.map, postBA, { start = ab })
+fails(swapped, lis.prior.gaussian, { names = { "b", "a" }, mean = ab, sd = 1 })
+fails(swapped, function() return priorBA.mean - ab end)
+fails(swapped, function() return priorBA.mean:dot(ab) end)
+near(modelBA:forward(priorBA.mean), { 1 })
+near(modelBA:forward { ab.b, ab.a }, { 1 })
+near(ab - lis.prior.gaussian { names = { "c", "d" }, mean = 1, sd = 1 }.mean, { 0, 1 })
+
 local noisy = lis.add_noise(lis.vector(10000, 5), 2)
 near({ noisy:mean(), noisy:sd() }, { 5, 2 }, { 0.08, 0.06 })
 near(lis.add_noise(v, 1, { seed = 3 }), lis.add_noise(v, { 1, 1, 1 }, { seed = 3 }), 0)
