@@ -27,6 +27,7 @@ type solver struct {
 	gaussian bool            // the Laplace approximation describes the posterior in the subspace
 	gradient bool            // the model has one, and it is not wrong
 	proposal mixture.Mixture // that of the latest chains, or nil if they made no jumps
+	trail    mixture.Mixture // nil until the subspace is probed
 	tempered bool
 
 	coarse  *verdict.Coarse   // nil without a coarse model

@@ -2,9 +2,12 @@
 package modes
 
 import (
+	"context"
+	"errors"
 	"math"
 	"slices"
 
+	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/lis"
 	"github.com/lisrun/lisrun/framework/mixture"
@@ -16,6 +19,16 @@ type Basin struct {
 	posterior.Laplace
 	Misfit    float64
 	Converged bool
+}
+
+func basinAt(ctx context.Context, post *posterior.Posterior, mode *posterior.Mode, maxRank int) (Basin, error) {
+	laplace, err := post.Laplace(ctx, mode.Z, Informed, maxRank)
+	if framework.IsFailure(err) || errors.Is(err, linalg.ErrNotFinite) { // as at the edge of the model's range
+		laplace = &posterior.Laplace{Mode: mode.Z}
+	} else if err != nil {
+		return Basin{}, err
+	}
+	return Basin{*laplace, mode.Misfit, mode.Converged()}, nil
 }
 
 // Objective is η + ½‖z‖² at the mode.

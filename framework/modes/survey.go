@@ -9,7 +9,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/lis"
@@ -55,15 +54,13 @@ func (s *Survey) Add(ctx context.Context, post *posterior.Posterior, mode *poste
 	if s.knows(mode.Z) {
 		return nil
 	}
-	laplace, err := post.Laplace(ctx, mode.Z, Informed, maxRank)
-	if framework.IsFailure(err) || errors.Is(err, linalg.ErrNotFinite) { // as at the edge of the model's range
-		laplace = &posterior.Laplace{Mode: mode.Z}
-	} else if err != nil {
+	basin, err := basinAt(ctx, post, mode, maxRank)
+	if err != nil {
 		return err
 	}
-	s.Cost.Add(laplace.Cost)
-	s.Basins = append(slices.Clone(s.Basins), Basin{*laplace, mode.Misfit, mode.Converged()})
-	slices.SortStableFunc(s.Basins, func(a, b Basin) int { return cmp.Compare(b.LogMass(), a.LogMass()) })
+	s.Cost.Add(basin.Cost)
+	s.Basins = append(slices.Clone(s.Basins), basin)
+	slices.SortStableFunc(s.Basins, heavierFirst)
 	s.Basins = s.Basins[:min(len(s.Basins), maxBasins)]
 	return nil
 }
