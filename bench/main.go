@@ -15,6 +15,7 @@ import (
 var (
 	gomosFolder = flag.String("gomos", "", "folder of the paper's GOMOS files; without it that problem is left out")
 	python      = flag.String("python", "/usr/bin/python3", "interpreter with NumPy and SciPy, for the baseline")
+	solvedMesh  = flag.String("mesh", "768,256", "of the part \"solve\"")
 	rounds      = flag.Int("rounds", 5, "times that each short measurement alternates with what it is compared to")
 )
 
@@ -26,7 +27,8 @@ type part struct {
 func main() {
 	log.SetFlags(0)
 	parts := []part{{"steps", steps}, {"exact", exactGradient}, {"subspace", construction}, {"cores", cores},
-		{"large", largeMesh}, {"draws", tenTimesTheDraws}, {"levels", levels}, {"samplers", samplers}}
+		{"large", largeMesh}, {"solve", largeSolve},
+		{"draws", tenTimesTheDraws}, {"levels", levels}, {"samplers", samplers}}
 	var names []string
 	for _, p := range parts {
 		names = append(names, p.name)

@@ -101,6 +101,15 @@ func largeMesh() {
 		"%.2f GB; dimension %d after %d iterations; %.0f s on two cores", o.peak/1e9, sub.Rank, sub.Iterations, o.wall)
 }
 
+func largeSolve() {
+	o := job{cores: 2, set: []string{"mesh=" + *solvedMesh, "solve=true"}}.run()
+	answer := o.Solves[0]
+	met := answer.Exact && answer.Trusted && o.wall < 600 && o.peak < 3e9 && o.stored < 1e9
+	const measured = "%.0f s on two cores; %.2f GB; a folder of %.2f GB; %d calls; trusted: %v"
+	row("solve at "+*solvedMesh, met, "10 minutes, 3 GB, 1 GB at 768,256", measured,
+		o.wall, o.peak/1e9, o.stored/1e9, answer.Calls, answer.Trusted)
+}
+
 func tenTimesTheDraws() {
 	base := job{set: []string{"warmup=500"}}
 	short, long, again := base.with("draws=25000").run(), base.with("draws=250000").run(), base.with("draws=25000").run()

@@ -31,7 +31,12 @@ func (s stage) step() float64 { return s.Seconds / float64(s.Cost.Evaluations) }
 
 type outcome struct {
 	Subspaces, Runs []stage
-	peak, wall      float64 // bytes, summed over host and plugins; seconds
+	Solves          []struct {
+		Exact, Trusted bool
+		Calls          int
+	}
+	stored     float64 // bytes in the run folder
+	peak, wall float64 // bytes, summed over host and plugins; seconds
 }
 
 // job is one run of work.lua.
@@ -87,10 +92,16 @@ func (j job) run() (o outcome) {
 			for _, peak := range peaks {
 				o.peak += peak
 			}
-			o.wall = time.Since(began).Seconds()
+			o.wall, o.stored = time.Since(began).Seconds(), folderSize(out)
 			return o
 		}
 	}
+}
+
+// folderSize counts a file with several names once.
+func folderSize(dir string) float64 {
+	kilobytes, _, _ := strings.Cut(string(must(exec.Command("du", "-sk", dir).Output())), "\t")
+	return 1024 * must(strconv.ParseFloat(kilobytes, 64))
 }
 
 // notePeaks records the peak resident size of a process and of each of its descendants. Their sum is an upper bound

@@ -84,7 +84,8 @@ func TestAModelThatIgnoresItsInputIsReported(t *testing.T) {
 		}
 	}
 	// Data that the prior's centre fits exactly leaves the search where it is too, and that is no fault.
-	if mode := modeOf(t, mapping(func(dst, x []float64) { copy(dst, x) }).seeing(0, 0)); !verdict.Trusted(mode.Findings()) {
+	fitted := mapping(func(dst, x []float64) { copy(dst, x) }).seeing(0, 0)
+	if mode := modeOf(t, fitted); !verdict.Trusted(mode.Findings()) {
 		t.Errorf("%+v", mode.Findings())
 	}
 }

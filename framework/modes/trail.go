@@ -18,8 +18,8 @@ const (
 	trailDepth  = 10
 )
 
-// Trail follows a search from the prior's centre, and gives local Gaussians of equal weight along its way. A search runs
-// down the middle of a funnel or a ridge, so they cover a neck that tempering reaches only at its very end, if at all.
+// Trail follows a search from the prior's centre, and gives local Gaussians of equal weight along its way.
+// A search runs down the middle of a funnel, so they cover a neck that tempering reaches only at its very end.
 func Trail(
 	ctx context.Context, post *posterior.Posterior, sub *lis.Subspace,
 ) (trail mixture.Mixture, cost posterior.Cost, err error) {

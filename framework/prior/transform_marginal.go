@@ -41,7 +41,7 @@ func scaleOf(name string, values []float64) parameter {
 	return parameter{name, values, math.SmallestNonzeroFloat64, math.MaxFloat64}
 }
 
-// shapeOf has limits since the tails take time as its square root, and a tiny one puts every quantile beyond the floats.
+// shapeOf has limits since the tails take time as its square root, and a tiny one puts all quantiles beyond floats.
 func shapeOf(name string, values []float64) parameter { return parameter{name, values, 1e-3, 1e7} }
 
 func newCopula(

@@ -157,7 +157,8 @@ func (t *table) addResults(row int, s *record.Summary) {
 			shown := i < max(len(e.Quantities), 3)
 			meanStyle := style{kind: ofQuantity, brief: shown, axis: "posterior mean of " + q.Name, digits: 4}
 			mean := add(q.Name+"_mean", q.Mean, meanStyle)
-			mean.sd = add(q.Name+"_sd", q.SD, style{kind: ofQuantity, brief: shown, axis: "posterior sd of " + q.Name, digits: 3})
+			sdStyle := style{kind: ofQuantity, brief: shown, axis: "posterior sd of " + q.Name, digits: 3}
+			mean.sd = add(q.Name+"_sd", q.SD, sdStyle)
 			mean.mcse = add(q.Name+"_mcse", q.MCSE, style{kind: ofQuantity, brief: shown, digits: 2})
 		}
 		total += e.Seconds

@@ -1,5 +1,5 @@
-// Package experiment joins package inversion to a run folder: stages are loaded from it or saved in it, and every result
-// is recorded there.
+// Package experiment joins package inversion to a run folder: stages are loaded from it or saved in it, and every
+// result is recorded there.
 package experiment
 
 import (

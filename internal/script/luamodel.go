@@ -37,7 +37,7 @@ type luaModel struct {
 	working        bool          // in a stage, all of whose parts have one identity
 
 	at       []float64
-	during   int         // the script's call in which it was linearised there; the script may change the model between calls
+	during   int         // the script's call in which it was linearised; between calls the model may change
 	jacobian [][]float64 // at that point, with a row for each output
 	omit     []bool      // the outputs that are not observed
 }
@@ -51,7 +51,8 @@ func newLuaModel(definition value) *luaModel {
 		}
 	}
 	has := func(name string) bool { return m.functions[name] != nil }
-	if kind := o.oneOf("forward", "misfit"); kind == "forward" && (has("gradient") || has("gauss_newton")) || kind == "misfit" && has("jacobian") {
+	kind, ofMisfit := o.oneOf("forward", "misfit"), has("gradient") || has("gauss_newton")
+	if kind == "forward" && ofMisfit || kind == "misfit" && has("jacobian") {
 		c.fail("forward goes with jacobian, and misfit goes with gradient and gauss_newton")
 	}
 	d := &m.description
@@ -269,7 +270,8 @@ func (m *luaModel) Gradient(dst, x []float64) (float64, error) {
 	if err != nil || !finite(misfit) {
 		return misfit, err
 	}
-	return misfit, m.call("gradient", x, func(result lua.LValue) error { return fill(dst, result, "the value of gradient") })
+	read := func(result lua.LValue) error { return fill(dst, result, "the value of gradient") }
+	return misfit, m.call("gradient", x, read)
 }
 
 func (m *luaModel) GaussNewton(dst [][]float64, x []float64, v [][]float64) error {

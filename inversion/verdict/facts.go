@@ -36,7 +36,7 @@ type Mode struct {
 	PriorTerm  Number  `json:"prior_term"` // ½‖z‖²
 	Iterations int     `json:"iterations"`
 	Converged  bool    `json:"converged"`
-	Flat       bool    `json:"flat,omitempty"`                   // finite differences saw no slope, though the misfit is lower elsewhere
+	Flat       bool    `json:"flat,omitempty"`                   // differences saw no slope, yet there is one
 	NeededStep float64 `json:"needed_difference_step,omitempty"` // if the user's is too small for the model's noise
 	Response
 }
@@ -82,7 +82,7 @@ type Run struct {
 	WarmupSeconds float64        `json:"warmup_seconds"`
 	Search
 	Approximation *Approximation `json:"approximation,omitempty"`
-	Confined      bool           `json:"confined"`         // the chains move only in a subspace, and it leaves directions out
+	Confined      bool           `json:"confined"`         // the chains stay in a subspace that leaves directions out
 	Capped        bool           `json:"capped,omitempty"` // the directions at the mode reached their limit
 }
 

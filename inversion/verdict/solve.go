@@ -77,7 +77,7 @@ func (s Solve) Findings() []Finding {
 		f.advise("The mean and sd are over all of them, and the mean may lie where the posterior has no mass.")
 	}
 	if e := s.Evidence; e != nil && !(e.Error <= largestEvidenceError) {
-		f.warn("The log evidence, %.1f ± %.1f, cannot be trusted: the posterior is too far from any proposal.", e.Log, e.Error)
+		f.warn("The log evidence, %.1f ± %.1f, cannot be trusted: no proposal is near the posterior.", e.Log, e.Error)
 	}
 	if s.Budget != nil {
 		s.Budget.judge(&f, s.Cost)

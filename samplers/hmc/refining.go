@@ -49,7 +49,9 @@ const (
 	blocked        // it ran into points where the model fails
 )
 
-func (k *refining) Step(state *framework.State, tuning *framework.Tuning, rng *rand.Rand) (framework.Transition, error) {
+func (k *refining) Step(
+	state *framework.State, tuning *framework.Tuning, rng *rand.Rand,
+) (framework.Transition, error) {
 	capped := *tuning
 	capped.Length = min(cmp.Or(tuning.Length, longest), longest)
 	trajectory := drawTrajectory(&capped, rng)
