@@ -37,12 +37,30 @@ func numbered(text string) iter.Seq[line] {
 	}
 }
 
+var commentMarkers = []string{"#", "%", "!", "//"}
+
+// rowOf gives a line of a text as it was written.
+func rowOf(text string, number int) string {
+	for l := range numbered(text) {
+		if l.number == number {
+			return l.text
+		}
+	}
+	return ""
+}
+
+// markerOf gives what starts a comment line.
+func markerOf(comment string) string {
+	starts := func(marker string) bool { return strings.HasPrefix(strings.TrimSpace(comment), marker) }
+	return commentMarkers[max(0, slices.IndexFunc(commentMarkers, starts))]
+}
+
 // splitLines parts a file into records and comments, the latter without their markers. Blank lines are in neither.
 func splitLines(text string, options Options) (records, comments []line, err error) {
 	if count := strings.Count(text, "\n"); count > maxRows {
 		return nil, nil, checkSize(count, 1)
 	}
-	markers := []string{"#", "%", "!", "//"}
+	markers := commentMarkers
 	if options.Comment == "none" {
 		markers = nil
 	} else if options.Comment != "" {

@@ -32,6 +32,7 @@ type layout struct {
 type parser struct {
 	Options
 	layout
+	text     string
 	matrix   bool
 	numeric  []bool // whether a column holds any number
 	trailing bool   // whether rows end with the delimiter
@@ -48,7 +49,7 @@ func textTable(s source, options Options, matrix bool) (*Table, error) {
 	if strings.HasPrefix(s.text, "%%MatrixMarket") {
 		return nil, errors.New("this is a sparse Matrix Market file, not a table of numbers")
 	}
-	p := &parser{Options: options, matrix: matrix}
+	p := &parser{Options: options, text: s.text, matrix: matrix}
 	if s.sheet {
 		p.Delimiter, p.Widths, p.Format = "\t", nil, "text"
 	}
@@ -112,7 +113,19 @@ func (p *parser) inferLayout(text string) error {
 			advise("for two say %s", func(o *Options) { o.Delimiter = "," }).
 			advise("for one say %s", func(o *Options) { o.Decimal = "," })
 	}
+	if guessed && p.delimiter == whiteSpace && p.Decimal == "" && p.commasPartItToo() {
+		return refuse(first.number, "row %d: %q may be parted by its commas or its spaces", first.number, brief(first.text)).
+			advise("if spaces set off thousands, say %s", func(o *Options) { o.Delimiter, o.Decimal = ",", "." }).
+			advise("if commas set off decimals, say %s", func(o *Options) { o.Decimal = "," })
+	}
 	return p.checkOneVariable()
+}
+
+// commasPartItToo tells whether the header and every row have a comma between each two columns, as "t,v" and "1,1 200".
+func (p *parser) commasPartItToo() bool {
+	differs := func(l line) bool { return strings.Count(l.text, ",") != p.width-1 }
+	return p.width > 1 && p.headerRow > 0 && !slices.ContainsFunc(p.body, differs) &&
+		slices.Equal(p.names, splitCells(nil, rowOf(p.text, p.headerRow), ","))
 }
 
 // checkOneVariable refuses Octave's text format with several variables, whose rows would run together.
@@ -235,8 +248,9 @@ func (p *parser) checkLabels() error {
 	for _, comment := range p.comments {
 		row, cells := comment.number, p.cells(comment)
 		if p.Comment == "" && row >= p.body[0].number-1 && len(cells) == p.width && slices.ContainsFunc(cells, isNumber) {
+			marker := markerOf(rowOf(p.text, row))
 			return refuse(row, "row %d may be a comment, or data whose label starts like one", row).
-				advise("if lines that start with # are comments, say %s", func(o *Options) { o.Comment = "#" }).
+				advise("if lines that start like it are comments, say %s", func(o *Options) { o.Comment = marker }).
 				advise("if none are, say %s", func(o *Options) { o.Comment = "none" })
 		}
 	}
