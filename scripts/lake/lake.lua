@@ -1,4 +1,4 @@
--- An aquifer round a lake, as a FEniCS plugin on a mesh with a hole: how much groundwater feeds the lake?
+-- An aquifer round a lake, as a FEniCS plugin on a mesh with a hole: the flow of groundwater into the lake.
 local lis = require "lis"
 
 -- Both files are synthetic. They come from one draw of the field below on a mesh of 48 rings, with noise added;
