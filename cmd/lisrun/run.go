@@ -90,8 +90,8 @@ func runCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "run SCRIPT",
 		Short: "Run an experiment, and record it in a new run folder",
-		Example: `  lisrun run elliptic.lua
-  lisrun run elliptic.lua --set exact=true --seed 7 --out runs/exact`,
+		Example: `  lisrun run elliptic/solve.lua
+  lisrun run elliptic/solve.lua --set mesh=60x20 --seed 7 --out runs/coarse`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {
 			parameters, parameterErr := inputs.parameters()

@@ -18,7 +18,7 @@ func exampleCommand() *cobra.Command {
 		Use:   "example [NAME]",
 		Short: "List the examples, or write one with its data to a new folder",
 		Example: `  lisrun example
-  lisrun example elliptic && lisrun run elliptic/elliptic.lua`,
+  lisrun example elliptic && lisrun run elliptic/solve.lua`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {
 			if len(args) == 0 {

@@ -16,6 +16,9 @@ type Example struct {
 	Description string // the script's first line
 }
 
+// solveScript is the one to begin with, in an example whose main script follows the paper's stages.
+const solveScript = "solve.lua"
+
 // Examples lists the examples by name.
 func Examples() []Example {
 	var examples []Example
@@ -49,5 +52,9 @@ func (e Example) Write(dir, annotations string) (command string, err error) {
 	if err != nil {
 		return "", err
 	}
-	return "lisrun run " + shellPath(dir, e.Name+".lua"), files.create(dir, annotations)
+	script := e.Name + ".lua"
+	if _, err := fs.Stat(lisrun.Files(), path.Join("scripts", e.Name, solveScript)); err == nil {
+		script = solveScript
+	}
+	return "lisrun run " + shellPath(dir, script), files.create(dir, annotations)
 }

@@ -27,7 +27,11 @@ func TestEveryFolderOfScriptsIsAnExample(t *testing.T) {
 			t.Errorf("%s.lua does not open with a sentence that describes it", name)
 		}
 		wantText(t, list, name+" ", strings.TrimPrefix(first, "-- "))
-		wantText(t, testenv.MustLisrun(t, dir, "example", name).Stdout, fmt.Sprintf(" %s/%[1]s.lua\n", name))
+		script := name
+		if name == "elliptic" {
+			script = "solve"
+		}
+		wantText(t, testenv.MustLisrun(t, dir, "example", name).Stdout, fmt.Sprintf(" %s/%s.lua\n", name, script))
 		wantText(t, read(dir, name, ".lisrun/lis.lua"), "posterior")
 		for _, file := range must(fs.Glob(os.DirFS(scripts), name+"/*.*")) {
 			if read(scripts, file) != read(dir, file) {

@@ -55,7 +55,7 @@ func TestANewGoModelRunsToItsKnownPosterior(t *testing.T) {
 	// The name is no Go identifier, and the folder's is no word of the shell.
 	const folder = "it's $(mine)"
 	printed := testenv.MustLisrun(t, dir, "new-model", "my-model", "--out", folder)
-	wantText(t, paste(t, dir, "", printed, "GOPROXY=off", "GOWORK=off"), "PASS", "The model passed.")
+	wantText(t, paste(t, dir, "", printed, "GOPROXY=off", "GOWORK=off"), "PASS", "The model passed.", "exact, trusted")
 	wantBoreholePosterior(t, filepath.Join(dir, folder), "my-model.lua")
 }
 
@@ -64,7 +64,7 @@ func TestANewPythonModelRunsToItsKnownPosterior(t *testing.T) {
 	python, dir, temporary := testenv.Python(t, "grpc", "numpy"), t.TempDir(), t.TempDir()
 	printed := testenv.MustLisrun(t, dir, "new-model", "numpy", "--lang", "python") // a name that must hide no library
 	output := paste(t, dir, fmt.Sprintf(`python3() { '%s' "$@"; }`, python), printed, "PYTHONPATH=", "TMPDIR="+temporary)
-	wantText(t, output, "Ran 1 test", "The model passed.")
+	wantText(t, output, "Ran 1 test", "The model passed.", "exact, trusted")
 	wantBoreholePosterior(t, filepath.Join(dir, "numpy"), "numpy.lua")
 	if left := must(os.ReadDir(temporary)); len(left) > 0 {
 		t.Errorf("temporary files are left: %v", left)
