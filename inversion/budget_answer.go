@@ -113,6 +113,7 @@ func (l *ledger) estimate(ctx context.Context, found *surrogate.Answer, quantiti
 		// The stated error has the Monte Carlo error in it, but for what a transform's long tail adds.
 		e.MCSE[i], e.SDMCSE[i] = max(e.MCSE[i], accuracy.MeanErrors[i]*sd), max(e.SDMCSE[i], accuracy.SDErrors[i]*sd)
 	}
+	e.Unsure = make([]bool, len(e.Mean))
 	e.summarise(name, verdict.Surrogate)
 
 	replayed := l.replay(found.Replay)
@@ -193,7 +194,7 @@ func (r replayed) quantity(f func(outputs []float64) (float64, error)) (result e
 	}
 	mean, sd := stat.PopMeanStdDev(values, r.weights)
 	result.Mean, result.SD, result.MCSE = []float64{mean}, []float64{sd}, []float64{sd / math.Sqrt(r.effective)}
-	result.VarianceSaved = 1
+	result.VarianceSaved, result.Unsure = 1, []bool{false}
 	return result, nil
 }
 

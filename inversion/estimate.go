@@ -28,6 +28,7 @@ type EstimateOptions struct {
 type Estimate struct {
 	*estimate.Estimate
 	Quantities []QuantityResult // in the order in which they were asked for
+	Unsure     []bool           // marks the unknowns whose means may be far off, whatever their errors say
 	Hyper      []Hyper
 	Outputs    *Outputs // nil if the model has no outputs to compare with data
 	Fit        *Fit     // likewise
@@ -190,9 +191,11 @@ func (e *Estimate) judgeTails(ctx context.Context) error {
 	_, transformed := e.Posterior.Prior.(framework.TransformedPrior)
 	heavyScale := slices.ContainsFunc(e.Hyper, func(h Hyper) bool { return h.HeavyTail })
 	if !transformed && !heavyScale || e.VarianceLIS != nil {
+		e.Unsure = make([]bool, len(e.Mean))
 		return nil
 	}
 	unknowns, err := e.Quantity(ctx, estimate.Linear{})
+	e.Unsure = unknowns.Unsure
 	e.findings = append(e.findings, e.Summary.TailFindings("The unknown", unknowns)...)
 	return err
 }

@@ -60,20 +60,29 @@ func (p *Posterior) solveExactly(ctx context.Context, o SolveOptions) (*Answer, 
 			return nil, err
 		}
 	}
-	if a.Estimate, err = run.Estimate(ctx, EstimateOptions{Quantities: o.Quantities}); err != nil {
+	if a.Estimate, err = run.estimate(ctx, EstimateOptions{Quantities: o.Quantities}); err != nil {
 		return nil, err
-	}
-	total := s.overhead
-	for _, cost := range []posterior.Cost{s.subspace.Cost, run.Summary.WarmupCost, run.Summary.Cost, a.Summary.Cost} {
-		total.Add(cost)
 	}
 	if a.Summary.Cost.Evaluations > 0 {
 		s.did(a.Summary.Cost, "Ran the model at some of the draws, for its outputs")
 	}
+	calls := func() int {
+		total := s.overhead
+		for _, cost := range []posterior.Cost{s.subspace.Cost, run.Summary.WarmupCost, run.Summary.Cost, a.Summary.Cost} {
+			total.Add(cost)
+		}
+		return p.core.Calls(total)
+	}
+	if err := s.seekFarTails(ctx, a.Estimate, o.Quantities, s.tailCalls(run, o, calls())); err != nil {
+		return nil, err
+	}
+	if err := p.session.record(a.Estimate); err != nil {
+		return nil, err
+	}
 	f := &a.Facts
 	f.Stage = p.stage(s.name, s.overhead, s.seconds, run.Summary.Loaded)
 	f.Coarse = s.coarse
-	f.Exact, f.Calls, f.Method = true, p.core.Calls(total), strings.Join(s.steps, " ")
+	f.Exact, f.Calls, f.Method = true, calls(), strings.Join(s.steps, " ")
 	f.Response = verdict.Response{Constant: s.survey.Constant(), DifferenceStep: s.mode.Summary.DifferenceStep}
 	f.WrongGradient = s.Capabilities().Gradient && !s.gradient
 	return p.conclude(a, s.subspace, run, a.Estimate)

@@ -157,6 +157,7 @@ func (q Exceedance) estimate(ctx context.Context, e *Estimate) (Result, error) {
 		return p, p * (1 - p)
 	})
 	result.HeavyTails = 0 // a probability is bounded
+	clear(result.Unsure)
 	if e.estimator == ClosedForm && e.conditionallyGaussian() {
 		return result, err
 	}

@@ -54,6 +54,7 @@ func (q Quantile) estimate(ctx context.Context, e *Estimate) (result Result, err
 			mcse = (quantile(p+margin) - quantile(p-margin)) / 2
 			conditional *= mcse * mcse / (margin * margin)
 		}
+		result.Unsure = append(result.Unsure, math.IsNaN(mcse))
 		result.Mean = append(result.Mean, value)
 		result.SD = append(result.SD, form.SD[0])
 		result.MCSE = append(result.MCSE, mcse)

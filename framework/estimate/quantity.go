@@ -30,6 +30,9 @@ type Result struct {
 	HeavyTails int
 	// OutOfReach counts the quantiles with too few draws beyond them. Their errors are NaN.
 	OutOfReach int
+	// Unsure marks the values that may be far off whatever their errors say: those of both kinds, and any that a caller
+	// has further reason to doubt.
+	Unsure []bool
 
 	conditional []float64 // E[Var(h | θ)], the part of SD² that the estimator integrated out
 	draws       int
@@ -70,7 +73,8 @@ func (r *Result) add(series, weights [][]float64, dependence Dependence, conditi
 	r.SD = append(r.SD, math.Sqrt(variance))
 	r.MCSE = append(r.MCSE, dependence.ofSeries(series))
 	r.conditional = append(r.conditional, conditional)
-	if heavyTailed(series) {
+	heavy := heavyTailed(series)
+	if r.Unsure = append(r.Unsure, heavy); heavy {
 		r.HeavyTails++
 	}
 }

@@ -91,6 +91,7 @@ func (q Separable) combine(inside, outside Result) Result {
 	return Result{
 		Draws:       inside.Draws,
 		HeavyTails:  max(inside.HeavyTails, outside.HeavyTails),
+		Unsure:      []bool{inside.Unsure[0] || outside.Unsure[0]},
 		Mean:        []float64{mean},
 		SD:          []float64{math.Sqrt(insideSD*insideSD + conditional)},
 		MCSE:        []float64{math.Hypot(byInside*inside.MCSE[0], byOutside*outside.MCSE[0])},

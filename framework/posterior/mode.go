@@ -8,6 +8,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/linalg"
 )
@@ -21,6 +23,22 @@ type Mode struct {
 	Decrement  float64 // the fall in η + ½‖z‖² that one more Gauss-Newton step promises
 	Stopped    bool    // no further iteration would help
 	Cost       Cost
+	// Centre, if not nil, takes the place of the prior's mean, so that the search minimises η + ½‖z − Centre‖².
+	Centre []float64
+}
+
+// fromCentre is z − Centre, and must not be changed.
+func (m *Mode) fromCentre(z []float64) []float64 {
+	if m.Centre == nil {
+		return z
+	}
+	return floats.SubTo(make([]float64, len(z)), z, m.Centre)
+}
+
+// penalty is the prior's part of the objective.
+func (m *Mode) penalty(z []float64) float64 {
+	offset := m.fromCentre(z)
+	return 0.5 * linalg.Dot(offset, offset)
 }
 
 // ErrNoDerivative ends a search that cannot tell which way to go.
@@ -129,7 +147,7 @@ func (m *Mode) iterate(target framework.Target, hessian *Hessian) error {
 	misfit, err := target.Gradient(gradient, m.Z)
 	var model *quadratic
 	if err == nil {
-		linalg.Axpy(gradient, 1, m.Z)
+		linalg.Axpy(gradient, 1, m.fromCentre(m.Z))
 		model, err = newQuadratic(hessian.At(m.Z), gradient)
 	}
 	if framework.IsFailure(err) {
@@ -143,7 +161,7 @@ func (m *Mode) iterate(target framework.Target, hessian *Hessian) error {
 		next.Misfit = misfit
 	}
 	_, next.Decrement = model.minimise(math.Inf(1))
-	objective := misfit + 0.5*linalg.Dot(m.Z, m.Z)
+	objective := misfit + m.penalty(m.Z)
 	resolution := absoluteRoundOff + relativeRoundOff*math.Abs(objective)
 	for {
 		step, promised := model.minimise(next.Radius)
@@ -157,7 +175,7 @@ func (m *Mode) iterate(target framework.Target, hessian *Hessian) error {
 		if err != nil && !framework.IsFailure(err) {
 			return err
 		}
-		gain := (objective - trialMisfit - 0.5*linalg.Dot(trial, trial)) / promised
+		gain := (objective - trialMisfit - m.penalty(trial)) / promised
 		length := math.Sqrt(linalg.Dot(step, step))
 		if err != nil || gain < poorGain {
 			next.Radius = length / shrinkage

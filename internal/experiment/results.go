@@ -115,16 +115,21 @@ func (s *Session) writeEstimate(e *inversion.Estimate) error {
 		add("variance_lis", e.VarianceLIS)
 		add("variance_complement", e.VarianceComplement)
 	}
-	scalars := []formats.Column{{Name: "name"}, {Name: "mean"}, {Name: "sd"}, {Name: "mcse"}, {Name: "variance_saved"}}
+	flags := []formats.Column{numbers("unsure", formats.Flags(e.Unsure))} // last, so that no other column moves
+	scalars := []formats.Column{
+		{Name: "name"}, {Name: "mean"}, {Name: "sd"}, {Name: "mcse"}, {Name: "variance_saved"}, {Name: "unsure"},
+	}
 	for _, q := range e.Quantities {
+		unsure := formats.Flags(q.Unsure)
 		if q.Field {
+			flags = append(flags, numbers(q.Name+"_unsure", unsure))
 			add(q.Name+"_mean", q.Mean)
 			add(q.Name+"_sd", q.SD)
 			add(q.Name+"_mcse", q.MCSE)
 			continue
 		}
 		scalars[0].Text = append(scalars[0].Text, q.Name)
-		for k, value := range []float64{q.Mean[0], q.SD[0], q.MCSE[0], q.VarianceSaved} {
+		for k, value := range []float64{q.Mean[0], q.SD[0], q.MCSE[0], q.VarianceSaved, unsure[0]} {
 			scalars[k+1].Numbers = append(scalars[k+1].Numbers, value)
 		}
 	}
@@ -133,6 +138,7 @@ func (s *Session) writeEstimate(e *inversion.Estimate) error {
 			return err
 		}
 	}
+	fields = append(fields, flags...)
 	columns := append(placeColumns(e.Posterior), fields...)
 	if err := s.writeCSV(e.Summary.Name, "estimates.csv", columns); err != nil {
 		return err

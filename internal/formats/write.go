@@ -37,6 +37,17 @@ type Column struct {
 	Text    []string
 }
 
+// Flags gives 1 for true and 0 for false.
+func Flags(flags []bool) []float64 {
+	numbers := make([]float64, len(flags))
+	for i, flag := range flags {
+		if flag {
+			numbers[i] = 1
+		}
+	}
+	return numbers
+}
+
 // WriteCSV writes columns of equal length, with the fewest digits that read back exactly.
 func WriteCSV(path string, columns []Column) error {
 	rows, record := 0, make([]string, len(columns))

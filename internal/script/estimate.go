@@ -4,6 +4,7 @@ import (
 	lua "github.com/yuin/gopher-lua"
 
 	"github.com/lisrun/lisrun/framework/estimate"
+	"github.com/lisrun/lisrun/internal/formats"
 	"github.com/lisrun/lisrun/inversion"
 )
 
@@ -20,6 +21,7 @@ func estimateMembers() map[string]member {
 		"Estimate.sd":                  vector(func(e *estimated) []float64 { return e.SD }),
 		"Estimate.mcse":                vector(func(e *estimated) []float64 { return e.MCSE }),
 		"Estimate.sd_mcse":             vector(func(e *estimated) []float64 { return e.SDMCSE }),
+		"Estimate.unsure":              vector(func(e *estimated) []float64 { return formats.Flags(e.Unsure) }),
 		"Estimate.variance_lis":        vector(func(e *estimated) []float64 { return e.VarianceLIS }),
 		"Estimate.variance_complement": vector(func(e *estimated) []float64 { return e.VarianceComplement }),
 		"Estimate.variance_saved":      number(func(e *estimated) float64 { return e.VarianceSaved }),
@@ -80,6 +82,7 @@ func quantityResults(c *call, e *estimated) lua.LValue {
 			"mean":           convert(q.Mean),
 			"sd":             convert(q.SD),
 			"mcse":           convert(q.MCSE),
+			"unsure":         convert(formats.Flags(q.Unsure)),
 			"variance_saved": lua.LNumber(q.VarianceSaved),
 		})
 	}

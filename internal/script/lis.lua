@@ -598,6 +598,7 @@ function Run:estimate(options) end
 ---@field mean number|lis.Vector
 ---@field sd number|lis.Vector
 ---@field mcse number|lis.Vector
+---@field unsure number|lis.Vector 1 where a value may be far off whatever its error says, and otherwise 0.
 ---@field variance_saved number
 
 ---Each is a vector, by group, if one prior gave every group of observations a scale.
@@ -623,6 +624,7 @@ function Run:estimate(options) end
 ---@field sd lis.Vector
 ---@field mcse lis.Vector Monte Carlo error of the mean.
 ---@field sd_mcse lis.Vector Monte Carlo error of the sd.
+---@field unsure lis.Vector 1 where a mean may be far off whatever its error says, and otherwise 0.
 ---@field variance_lis? lis.Vector The subspace's part of the variance.
 ---@field variance_complement? lis.Vector The rest of it.
 ---@field variance_saved number How many times larger the plain estimator's Monte Carlo variance is.

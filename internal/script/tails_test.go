@@ -11,11 +11,13 @@ func TestHeavyTailsAreWarnedOf(t *testing.T) {
 	summary := newTrial(t, `local lis = require "lis"
 local model = lis.model { dim = 2, misfit = function() return 0 end, gradient = function() return { 0, 0 } end }
 local post = lis.posterior { model = model, prior = lis.prior.lognormal { sd = { 0.5, 4 } } }
-post:sample { draws = 2000 }:estimate { quantities = {
+local est = post:sample { draws = 2000 }:estimate { quantities = {
   a = lis.qoi.linear { 1, 0 }, b = lis.qoi.linear { 0, 1 }, median = lis.qoi.quantile(0.5),
   log = lis.qoi.func(function(x) return math.log(x[2]) end),
   rare = lis.qoi.exceedance(4, { 1, 0 }), seldom = lis.qoi.func(function(x) return x[1] > 3.5 end),
-} }`).mustRun()
+} }
+assert(est.unsure[1] == 0 and est.unsure[2] == 1 and est.quantities.a.unsure == 0 and est.quantities.b.unsure == 1)
+assert(est.quantities.median.unsure:sum() == 0 and est.quantities.rare.unsure == 0)`).mustRun()
 	var warned []string
 	for _, finding := range summary.Findings {
 		if subject := regexp.MustCompile(`^.* has a heavy tail[^:]*`).FindString(finding.Text); subject != "" {

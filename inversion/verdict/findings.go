@@ -145,20 +145,22 @@ const chanceTails = 50
 // draws.
 func (e Estimate) TailFindings(what string, r estimate.Result) []Finding {
 	f, values := findings{about: e.Name}, len(r.Mean)
-	where := func(count int) string {
-		if values == 1 {
-			return ""
+	var unsure []int
+	for i, marked := range r.Unsure {
+		if marked {
+			unsure = append(unsure, i)
 		}
-		return fmt.Sprintf(" in %d of its %d values", count, values)
 	}
 	if chanceTails*r.HeavyTails > values {
 		f.warn("%s has a heavy tail%s: rare draws carry much of the mean, which may be far off whatever its "+
-			"Monte Carlo error says.", what, where(r.HeavyTails))
-		f.advise("Prefer the median, or the mean of the logarithm.")
+			"Monte Carlo error says.", what, among(r.HeavyTails, values))
+		f.advise("%s%s", which(unsure, values), preferMedian)
 	}
 	if chanceTails*r.OutOfReach > values {
-		f.warn("%s has too few draws beyond it%s: the true quantile may lie much further out.", what, where(r.OutOfReach))
-		f.advise("Run more draws, raise keep_fields for an exact run, or ask for a less extreme probability.")
+		f.warn("%s has too few draws beyond it%s: the true quantile may lie much further out.",
+			what, among(r.OutOfReach, values))
+		f.advise("%sRun more draws, raise keep_fields for an exact run, or ask for a less extreme probability.",
+			which(unsure, values))
 	}
 	return f.list
 }

@@ -28,14 +28,19 @@ local data = folder ~= "" and lis.read(folder .. "/z_hat.csv").z_hat
 local post = lis.posterior { model = model, prior = prior, data = data, noise_sd = noise_sd }
 if folder ~= "" then published.check_test_vectors(folder, model, post) end
 
-local sub = post:subspace { tau_loc = lis.param("tau", 0.1), iterations = lis.param("iterations", 500) }
+-- Setting any of these takes the stages one by one, in place of post:solve.
+local tau, iterations = lis.param("tau"), lis.param("iterations")
+local sampler, warmup, draws = lis.param("sampler"), lis.param("warmup"), lis.param("draws")
 
--- Nearly every direction is informed, so the subspace only preconditions. θ has heavy tails, which want long chains.
-local run = post:sample {
-  subspace = sub, exact = true, sampler = lis.param("sampler", "default"),
-  warmup = lis.param("warmup", 2000), draws = lis.param("draws", 10000),
-}
-local est = run:estimate { quantities = { theta = lis.qoi.exp() } }
+local wanted, est = { quantities = { theta = lis.qoi.exp() } }, nil
+if tau or iterations or sampler or warmup or draws then
+  -- Nearly every direction is informed, so the subspace only preconditions. θ has heavy tails, which want long chains.
+  local sub = post:subspace { tau_loc = tau or 0.1, iterations = iterations or 500 }
+  local run = post:sample { subspace = sub, exact = true, sampler = sampler, warmup = warmup or 2000, draws = draws or 10000 }
+  est = run:estimate(wanted)
+else
+  est = post:solve(wanted)
+end
 
 lis.plot("truth", { title = "Truth and posterior", on = { grid = model.geometry.grid, axes = model.geometry.axes }, columns = 3, fields = {
   { name = "truth", values = truth, label = "ln θ", scale = "log" },

@@ -25,19 +25,47 @@ function published.compare_means(folder, theta)
   local file = lis.read(folder .. "/posterior_means.csv")
   local means = file.mean_theta
   local errors = (theta.mean - means) / (theta.mcse ^ 2 + (file.two_sigma_mc_error / 2) ^ 2) ^ 0.5
-  local met = errors:map(function(z) return math.abs(z) <= 4 and 1 or 0 end):sum()
-  print(("%d of %d published means are met within four combined standard errors"):format(lis.record("published means met", met), #errors))
+
+  -- A mean is met if it lies within four combined standard errors.
+  local met, flagged, neither = 0, 0, {}
+  for k = 1, #errors do
+    if math.abs(errors[k]) <= 4 then
+      met = met + 1
+    elseif theta.unsure[k] == 1 then
+      flagged = flagged + 1
+    else
+      neither[#neither + 1] = k
+    end
+  end
+  print(("of %d published means, %d are met, %d are missed but flagged as unsure, and %d are neither"):format(#errors,
+    lis.record("published means met", met), lis.record("missed but flagged", flagged), lis.record("neither", #neither)))
+  if #neither > 0 then print("missed with no flag: cells " .. table.concat(neither, ", ")) end
+
+  -- Flags on every cell would excuse anything, so say how many there are.
+  print(("%d cells are flagged in all"):format(lis.record("flagged in all", theta.unsure:sum())))
 
   -- Wide error bars would meet anything, so say how wide they are.
   local relative = theta.mcse / means
   print(("our standard errors are %.1f%% of the means on average, and %.0f%% at most"):format(
     100 * lis.record("mean relative standard error", relative:mean()), 100 * relative:max()))
+  local function points(label, unsure, x, y)
+    local series = { label = label, x = {}, y = {}, style = "points" }
+    for k = 1, #y do
+      if theta.unsure[k] == unsure then
+        table.insert(series.x, x and x[k] or k)
+        table.insert(series.y, y[k])
+      end
+    end
+    return series
+  end
   lis.plot("published", { title = "Against the published means", columns = 2, panels = {
     { xlabel = "published mean of θ", ylabel = "our mean of θ", logx = true, logy = true, series = {
+      points("not flagged", 0, means, theta.mean), points("flagged", 1, means, theta.mean),
       { label = "equal", x = { means:min(), means:max() }, y = { means:min(), means:max() } },
-      { label = "cells", x = means, y = theta.mean, style = "points" },
     } },
-    { xlabel = "cell", ylabel = "difference in standard errors", series = { { y = errors, style = "points" } }, rules = { { y = -4 }, { y = 4 } } },
+    { xlabel = "cell", ylabel = "difference in standard errors", rules = { { y = -4 }, { y = 4 } }, series = {
+      points("not flagged", 0, nil, errors), points("flagged", 1, nil, errors),
+    } },
   } })
 end
 

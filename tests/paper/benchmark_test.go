@@ -3,6 +3,7 @@ package paper
 import (
 	"fmt"
 	"math"
+	"path/filepath"
 	"testing"
 
 	"github.com/lisrun/lisrun/internal/testenv"
@@ -29,9 +30,20 @@ func TestAristoffBangerthRecoversItsTruth(t *testing.T) {
 
 func TestAristoffBangerthMeetsThePublishedMeans(t *testing.T) {
 	fullSize(t)
-	r := run(t, benchmark, "data="+testenv.Outside(t, "data", "aristoff_bangerth"))
+	folder := testenv.Outside(t, "data", "aristoff_bangerth")
+	r := run(t, benchmark, "data="+folder)
 	r.expect("error on the test vectors", 0, 1e-9)
 	r.expect("published means met", 64, 8)
-	r.expect("mean relative standard error", 0, 0.15)
+	r.expect("neither", 0, 0)
+	// Long runs of the authors pin 26 means down to a thousandth. Those have no tail, and a flag on one is a false alarm.
+	published, estimates := columns(t, filepath.Join(folder, "posterior_means.csv")), r.estimates("estimate")
+	for k, mean := range published["mean_theta"] {
+		if published["two_sigma_mc_error"][k] > 1e-3*mean {
+			continue
+		}
+		if estimates["theta_unsure"][k] != 0 || estimates["theta_mcse"][k] > 0.03*mean {
+			t.Errorf("cell %d is flagged, or has a wide error: %v", k+1, estimates["theta_mcse"][k])
+		}
+	}
 	r.panels("published", 2)
 }

@@ -7,6 +7,8 @@ local ans = nearly:solve { evidence = true, start = { 3, 0, -1 }, quantities = {
 assert(ans.exact and ans.trusted and ans.error == nil and ans.variance_lis == nil and ans.variance_complement == nil)
 assert(ans.method:find("Sampled the whole space") and ans.calls < 10000 and ans.variance_saved == 1)
 same(ans.estimator, "plain")
+near(ans.unsure, { 0, 0, 0 }, 0)
+same(ans.quantities.first.unsure, 0)
 agrees(ans, mean, sd)
 near(ans.quantities.first.mean, mean[1], 4 * ans.quantities.first.mcse)
 near(ans.outputs.mean, forward(mean), 4 * ans.outputs.mcse)
