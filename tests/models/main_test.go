@@ -105,7 +105,8 @@ func wantPosterior(t *testing.T, dir string, want gaussian) {
 	mean, sd, mcse, sdMCSE := column("mean", path), column("sd", path), column("mcse", path), column("sd_mcse", path)
 	for i := range want.mean.Len() {
 		wantMean, wantSD := want.mean.AtVec(i), math.Sqrt(want.covariance.At(i, i))
-		near := math.Abs(mean[i]-wantMean) < 4.5*mcse[i] && math.Abs(sd[i]-wantSD) < 4.5*sdMCSE[i]
+		roundOff := 1e-9 * wantSD // a closed form has no Monte Carlo error
+		near := math.Abs(mean[i]-wantMean) < 4.5*mcse[i]+roundOff && math.Abs(sd[i]-wantSD) < 4.5*sdMCSE[i]+roundOff
 		if !near || !(max(mcse[i], sdMCSE[i]) < 0.12*wantSD) {
 			const text = "unknown %d has mean %g ± %.2g and sd %g ± %.2g, want %g and %g"
 			t.Errorf(text, i+1, mean[i], mcse[i], sd[i], sdMCSE[i], wantMean, wantSD)

@@ -46,6 +46,7 @@ quantities.sum = { lis.qoi.additive(part, part), m, s }
 quantities.product = { lis.qoi.multiplicative(exp, exp, { draws = 400 }), quantities.exp[2] }
 local est = check(run, "rao-blackwell")
 near(est.variance_lis + est.variance_complement, est.sd ^ 2)
+assert(est.unsure:sum() == 0 and est.quantities.linear.unsure == 0)
 assert(est.variance_saved > 1 and est.quantities.linear.variance_saved > 1)
 
 local each = run:estimate { quantities = { p = lis.qoi.exceedance(mean[3]) } }.quantities.p
