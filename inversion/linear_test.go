@@ -163,7 +163,7 @@ func BenchmarkDeblurring(b *testing.B) {
 	gains, squares := make([]float64, side*side), blur(linalg.NewBlock(side, side))
 	for i := range gains {
 		gains[i] = pairs.Values[i/side] * pairs.Values[i%side]
-		squares[i/side][i%side] = math.Pow(pairs.Vectors[i%side][i/side], 2)
+		squares[i/side][i%side] = square(pairs.Vectors[i%side][i/side])
 	}
 	noise := slices.Sorted(slices.Values(gains))[len(gains)-rank] / math.Sqrt(0.1)
 
@@ -189,3 +189,5 @@ func BenchmarkDeblurring(b *testing.B) {
 		b.Log(a.Method, "Trusted:", a.Trusted)
 	}
 }
+
+func square(x float64) float64 { return x * x }

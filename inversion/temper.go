@@ -72,7 +72,7 @@ func (s *solver) temper(ctx context.Context) (_ attempt, err error) {
 	settings.Anchors = s.anchors().With(s.trail, trailShare)
 	settings.Particles = min(max(particlesPerDirection*s.subspace.Rank(), fewestParticles), mostParticles)
 	settings.Progress = func(level int, power float64) { levels.set(level, 0, fmt.Sprintf("power %.2g", power)) }
-	population, err := tempering.Run(ctx, s.core, s.subspace.Subspace.Reduced(s.core.Prior()), settings)
+	population, err := tempering.Run(ctx, s.core, s.subspace.Reduced(s.core.Prior()), settings)
 	if err != nil {
 		return attempt{}, err
 	}

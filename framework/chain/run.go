@@ -189,8 +189,6 @@ func (r *runner) check() error {
 	switch {
 	case s.Chains < 1 || s.Draws < 1 || s.Warmup < 0:
 		return fmt.Errorf("cannot run %d chains of %d draws after %d steps of warm-up", s.Chains, s.Draws, s.Warmup)
-	case !allOfLength(s.Starts, len(r.space.Precisions())):
-		return errors.New("a start has not as many coordinates as the subspace")
 	case s.Marginal < 0 || s.KeepFields < 0:
 		return errors.New("the numbers of complement draws and of kept draws cannot be negative")
 	case s.Marginal > 0 && !reduced:
@@ -198,7 +196,13 @@ func (r *runner) check() error {
 	case s.Marginal > 0 && description.Independent:
 		return errors.New("a pseudo-marginal step corrects only Markov steps, and the Laplace sampler makes none")
 	}
-	return checkSpace(r.space, r.post.Prior(), description.Independent)
+	if err := checkSpace(r.space, r.post.Prior(), description.Independent); err != nil {
+		return err
+	}
+	if !allOfLength(s.Starts, len(r.space.Precisions())) {
+		return errors.New("a start has not as many coordinates as the subspace")
+	}
+	return nil
 }
 
 func (r *runner) requireMemory() error {

@@ -1,8 +1,6 @@
 package prior
 
 import (
-	"math"
-
 	"github.com/lisrun/lisrun/framework"
 	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/linalg/sparse"
@@ -52,4 +50,4 @@ func (b Builder) part(from, to float64) Builder {
 
 func square(x float64) float64 { return x * x }
 
-func cube(x float64) float64 { return math.Pow(x, 3) }
+func cube(x float64) float64 { return x * x * x }

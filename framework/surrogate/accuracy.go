@@ -45,8 +45,8 @@ func (t *tally) add(other moments, weight float64, reducible bool) {
 	before := sum(t.means)
 	for i, sd := range t.answer.sd {
 		if sd > 0 {
-			t.means[i] += weight * math.Pow((other.mean[i]-t.answer.mean[i])/sd, 2)
-			t.sds[i] += weight * math.Pow(other.sd[i]/sd-1, 2)
+			t.means[i] += weight * square((other.mean[i]-t.answer.mean[i])/sd)
+			t.sds[i] += weight * square(other.sd[i]/sd-1)
 		}
 	}
 	if reducible {
@@ -288,3 +288,5 @@ func (t *table) drawnShares() []float64 {
 	}
 	return normalised(shares)
 }
+
+func square(x float64) float64 { return x * x }

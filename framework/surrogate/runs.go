@@ -90,7 +90,7 @@ func (t *table) weigh(prior framework.Prior) {
 	t.shares = make([]float64, count)
 	for i := min(newest, int((1-recentShare)*float64(count))); i < count; i++ {
 		const tolerated = 3 // the tail of the approximation itself reaches this remoteness
-		t.shares[i] = 1 / (1 + math.Pow(t.remoteness[i]/tolerated, 2))
+		t.shares[i] = 1 / (1 + square(t.remoteness[i]/tolerated))
 		if t.runs[i].probe != noProbe {
 			t.shares[i] = 0
 		} else if t.runs[i].contracted {

@@ -129,7 +129,7 @@ func (t *table) failureShifts(of func(points [][]float64) [][]float64) (means, s
 			means[j] = shift * bad / (bad + good)
 		}
 		// Squares have a long tail, which their cube root takes away (Wilson and Hilferty, 1931).
-		spread := shift*shift + math.Pow(failures.sd[j]/sd, 2)
+		spread := shift*shift + square(failures.sd[j]/sd)
 		if 3*(math.Cbrt(spread)-1)/math.Sqrt2 > chance {
 			sds[j] = math.Sqrt((good+bad*spread)/(bad+good)) - 1
 		}

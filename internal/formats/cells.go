@@ -193,14 +193,14 @@ func (p *parser) refuseCell(table *Table, r, column int, decimal string) error {
 	} else if isGlued(cell) {
 		f.text += touchingHint
 	}
-	p.adviseOnRow(f, r)
+	f = p.adviseOnRow(f, r)
 	if code := spreadsheetCode.MatchString(cell); code || !strings.ContainsAny(cell, "0123456789") && len(cell) <= 40 {
-		f.advise("if it marks a missing value, say %s", func(o *Options) {
+		f = f.advise("if it marks a missing value, say %s", func(o *Options) {
 			o.Missing, o.Markers = true, append(slices.Clip(o.Markers), cell)
 		})
 	}
 	if !p.matrix && !gapMark.MatchString(cell) && !spreadsheetCode.MatchString(cell) && p.holdsValue(p.body[r]) {
-		f.advise("if the column holds labels, say %s", func(o *Options) {
+		f = f.advise("if the column holds labels, say %s", func(o *Options) {
 			o.Text = append(slices.Clip(o.Text), strconv.Itoa(column+1))
 		})
 	}
@@ -217,7 +217,7 @@ func (p *parser) refuseLength(r, wanted int) error {
 	}
 	if p.delimiter == whiteSpace && len(cells) < wanted && !p.declared {
 		if widths := fixedWidths(p.body, wanted); widths != nil {
-			f.advise("if the columns have fixed widths, so that numbers may touch or be left blank, say %s",
+			f = f.advise("if the columns have fixed widths, so that numbers may touch or be left blank, say %s",
 				func(o *Options) { o.Widths, o.Delimiter = widths, "" })
 		} else if slices.ContainsFunc(cells, isGlued) {
 			f.text += touchingHint
@@ -231,7 +231,7 @@ func (p *parser) adviseOnRow(f *fault, r int) *fault {
 	record := p.body[r]
 	if r == 0 && p.names == nil && !p.declared {
 		if p.splitNames(record.text) != nil {
-			f.advise("if this row names the columns, say %s", func(o *Options) {
+			f = f.advise("if this row names the columns, say %s", func(o *Options) {
 				if o.Header = new(true); p.hasTitles {
 					o.Skip = record.number - 1
 				}
@@ -240,7 +240,7 @@ func (p *parser) adviseOnRow(f *fault, r int) *fault {
 		return f.orSkipTo(record.number)
 	}
 	if !p.holdsValue(record) || r == len(p.body)-1 && wordLetter.MatchString(p.cells(record)[0]) && p.numeric[0] {
-		f.orSkip(record.number)
+		f = f.orSkip(record.number)
 	}
 	return f
 }

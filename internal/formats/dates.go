@@ -248,7 +248,7 @@ func (c dateColumn) read() ([]moment, error) {
 		f := c.refuse(differs, "is ambiguous")
 		meanings := map[string]string{"dmy": "day", "mdy": "month", "ymd": "year"}
 		for _, order := range fitting {
-			f.advise("if the "+meanings[order]+" comes first, say %s", func(o *Options) { o.DateOrder = order })
+			f = f.advise("if the "+meanings[order]+" comes first, say %s", func(o *Options) { o.DateOrder = order })
 		}
 		return nil, f
 	}

@@ -167,7 +167,7 @@ func gslibVariables(text string) int {
 
 func orGSLIB(err error) error {
 	if f := new(fault); errors.As(err, &f) {
-		f.advise("if this is a GSLIB file, say %s", func(o *Options) { o.Format = "gslib" })
+		f = f.advise("if this is a GSLIB file, say %s", func(o *Options) { o.Format = "gslib" })
 	}
 	return err
 }

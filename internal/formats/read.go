@@ -201,7 +201,7 @@ func refuseText(table *Table, column int) error {
 	f := refuse(row, "row %d, %s: %q is not a number", row, table.column(column), brief(cell))
 	switch {
 	case isDate(cell):
-		f.advise("%s turns dates and times into numbers", func(o *Options) { o.AllDates = true })
+		f = f.advise("%s turns dates and times into numbers", func(o *Options) { o.AllDates = true })
 	case isGlued(cell):
 		f.text += touchingHint
 	default:

@@ -173,7 +173,7 @@ func (p *parser) refuseNoNumbers(last line) error {
 		f.text += touchingHint
 	}
 	if slices.ContainsFunc(p.cells(last), isDate) {
-		f.advise("%s turns dates and times into numbers", func(o *Options) { o.AllDates = true })
+		f = f.advise("%s turns dates and times into numbers", func(o *Options) { o.AllDates = true })
 	}
 	return f
 }

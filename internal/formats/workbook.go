@@ -114,7 +114,7 @@ func chooseSheet(book *excelize.File, wanted string) (string, error) {
 	}
 	f := refuse(0, "it holds the sheets %s", strings.Join(names, ", "))
 	for _, name := range names[:min(len(names), 3)] {
-		f.advise("%s chooses that one", func(o *Options) { o.Sheet = name })
+		f = f.advise("%s chooses that one", func(o *Options) { o.Sheet = name })
 	}
 	return "", f
 }

@@ -78,7 +78,7 @@ func onGrid(c *hard.Core, first, second [2]float64) (a hard.Answer) {
 		x, squares := []float64{points[0][k%nodes], points[1][k/nodes]}, 0.0
 		c.Forward(outputs, x)
 		for i, y := range c.Data {
-			squares += math.Pow((outputs[i]-y)/c.NoiseSD, 2)
+			squares += square((outputs[i] - y) / c.NoiseSD)
 		}
 		for i, value := range x {
 			squares += math.Pow(math.Log(value)-c.Prior.Mean()[i], 2) / c.Prior.Variance()[i]

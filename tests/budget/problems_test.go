@@ -67,8 +67,8 @@ func (m moments) errorsOf(mean, sd []float64) (ofMeans, ofSDs float64) {
 		mean, sd = blockMeans(mean, 120, 2), blockMeans(sd, 120, 2)
 	}
 	for i, exact := range m.sd {
-		ofMeans += math.Pow((mean[i]-m.mean[i])/exact, 2) / float64(len(sd))
-		ofSDs += math.Pow(sd[i]/exact-1, 2) / float64(len(sd))
+		ofMeans += square((mean[i]-m.mean[i])/exact) / float64(len(sd))
+		ofSDs += square(sd[i]/exact-1) / float64(len(sd))
 	}
 	return math.Sqrt(ofMeans), math.Sqrt(ofSDs)
 }
@@ -135,7 +135,7 @@ func gomos(t testing.TB) inversion.Problem {
 	covariance := linalg.NewBlock(gases*len(altitudes), gases*len(altitudes))
 	for i, row := range covariance {
 		for j := i % gases; j < len(row); j += gases {
-			row[j] = variances[i%gases] * math.Exp(-math.Pow((altitudes[i/gases]-altitudes[j/gases])/length, 2)/2)
+			row[j] = variances[i%gases] * math.Exp(-square((altitudes[i/gases]-altitudes[j/gases])/length)/2)
 		}
 	}
 	all := func(name string) []float64 { return slices.Concat(read(folder, name).Columns...) }
@@ -145,3 +145,5 @@ func gomos(t testing.TB) inversion.Problem {
 		Observations: &framework.Observations{Data: all("T_obs.csv"), SD: all("noise_sd.csv")},
 	}
 }
+
+func square(x float64) float64 { return x * x }

@@ -45,7 +45,6 @@ var escapes = func() (sets [256]byteSet) {
 }()
 
 func isDigit(c byte) bool { return escapes['d'].has(c) }
-func isSpace(c byte) bool { return escapes['s'].has(c) }
 
 type stepKind int
 

@@ -14,7 +14,7 @@ def unmasked(value: Any) -> Any:
     if isinstance(value, (list, tuple)):
         return [entry if type(entry) is float else unmasked(entry) for entry in value]
     if type(value) is not np.ndarray and isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiub":
-        return value.astype(np.float64).filled(np.nan)
+        return np.where(np.asarray(value.mask), np.nan, np.asarray(value))
     return value
 
 

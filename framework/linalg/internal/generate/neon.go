@@ -83,7 +83,7 @@ func lowerToNEON(text string) string {
 	return l.String()
 }
 
-func (l *lowering) emit(format string, args ...any) { fmt.Fprintf(l, "\t"+format+"\n", args...) }
+func (l *lowering) emit(format string, args ...any) { _, _ = fmt.Fprintf(l, "\t"+format+"\n", args...) }
 
 func isMemory(operand string) bool { return strings.HasSuffix(operand, ")") }
 
