@@ -9,6 +9,7 @@ assert(ans.method:find("Sampled the whole space") and ans.calls < 10000 and ans.
 same(ans.estimator, "plain")
 near(ans.unsure, { 0, 0, 0 }, 0)
 same(ans.quantities.first.unsure, 0)
+assert(next(ans.hyper) == nil)
 agrees(ans, mean, sd)
 near(ans.quantities.first.mean, mean[1], 4 * ans.quantities.first.mcse)
 near(ans.outputs.mean, forward(mean), 4 * ans.outputs.mcse)
