@@ -116,7 +116,8 @@ type coarseError struct{ reason string }
 func (e coarseError) Error() string { return e.reason }
 
 func blameCoarse(err error) error {
-	if errors.Is(err, posterior.ErrAlwaysFails) || errors.Is(err, posterior.ErrNoDerivative) {
+	noValue := errors.Is(err, posterior.ErrAlwaysFails) || errors.Is(err, errBadStart)
+	if noValue || errors.Is(err, posterior.ErrNoDerivative) {
 		first, _, _ := strings.Cut(err.Error(), "\n")
 		return coarseError{"it failed (" + first + ")"}
 	} else if err != nil {

@@ -2,6 +2,7 @@ package inversion
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 
@@ -42,12 +43,14 @@ func (p *Posterior) startOfSearch(x []float64) ([]float64, error) {
 	return p.joint.Start(z), nil
 }
 
+var errBadStart = errors.New("the model has no value at the start")
+
 // tryStart refuses a start, in whitened coordinates, at which the model has no value.
 func (p *Posterior) tryStart(ctx context.Context, z []float64) (posterior.Cost, error) {
 	return p.core.Each(ctx, 1, func(w *posterior.Worker, _ int) error {
 		_, err := w.Whitened().Misfit(z)
 		if framework.IsFailure(err) {
-			return fmt.Errorf("the model has no value at the start: %s", err.Error())
+			return fmt.Errorf("%w: %s", errBadStart, err.Error())
 		}
 		return err
 	})
