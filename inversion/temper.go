@@ -44,8 +44,7 @@ func (s *solver) probe(ctx context.Context) error {
 		if err != nil {
 			return nil, err
 		}
-		trail, cost, err := modes.Trail(ctx, s.core, s.subspace.Subspace)
-		wider.Cost.Add(cost)
+		trail, err := wider.Trail(ctx, s.core, s.subspace.Subspace)
 		return &savedProbe{wider, trail, time.Since(began).Seconds()}, err
 	})
 	if err == nil {
