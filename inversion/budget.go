@@ -65,7 +65,7 @@ func (p *Posterior) solveAffordably(ctx context.Context, o SolveOptions) (a *Ans
 	}
 	if budget == 0 {
 		if !p.Capabilities().Gradient {
-			p.forecast(ctx, "the whole solve, with no budget to limit it,", p.exactCalls(), p.core.Jobs())
+			p.forecastSolve(ctx)
 		}
 		return p.solveExactly(ctx, o)
 	}

@@ -121,8 +121,10 @@ func (l *ledger) estimate(ctx context.Context, found *surrogate.Answer, quantiti
 		var result estimate.Result
 		if q.OfOutputs != nil {
 			result, err = replayed.quantity(q.OfOutputs.F)
+			l.facts.OutputDraws = verdict.Number(replayed.effective)
 		} else {
 			result, err = e.Quantity(ctx, e.bind(ctx, q))
+			l.facts.Quantities = true
 		}
 		if err != nil {
 			return nil, fmt.Errorf("the quantity %q: %w", q.Name, err)
@@ -135,6 +137,9 @@ func (l *ledger) estimate(ctx context.Context, found *surrogate.Answer, quantiti
 			result.MCSE[i] = math.Hypot(result.MCSE[i], stated*sd)
 		}
 		e.keep(q, result)
+		if found.Gaussian {
+			l.checkSpread(q, result, found.Replay)
+		}
 	}
 	if p.Likelihood != nil {
 		draws, sds := replayed.equallyLikely(p), math.Hypot(1/math.Sqrt(replayed.effective), accuracy.Largest)
@@ -143,6 +148,9 @@ func (l *ledger) estimate(ctx context.Context, found *surrogate.Answer, quantiti
 		}
 		e.compare(draws)
 		e.setOutputErrors(sds)
+		if e.Outputs != nil && slices.Contains(e.Outputs.Unobserved, true) {
+			l.facts.OutputDraws = verdict.Number(replayed.effective)
+		}
 	}
 	e.Summary.Seconds = time.Since(began).Seconds()
 	return e, nil

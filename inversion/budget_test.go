@@ -116,6 +116,8 @@ func TestABudgetGivesEverythingFromTheSameRuns(t *testing.T) {
 	}
 	requireSeparate(t, a, 1e-3)
 	requireVerdict(t, a, true, "The answer is approximate")
+	requireVerdict(t, a, true, "Predictions and quantities of the outputs come from runs")
+	requireVerdict(t, a, true, "does not cover the sds of quantities")
 	const predictive = 1.25 // the variance of each observation
 	toy.Near(t, "the log evidence", a.LogEvidence, -separateSeen*(1/predictive+math.Log(2*math.Pi*predictive))/2, 0.01)
 	sd, o := math.Sqrt(1+separateVariance), a.Outputs
@@ -128,6 +130,30 @@ func TestABudgetGivesEverythingFromTheSameRuns(t *testing.T) {
 		toy.Near(t, "the sd of "+q.Name, q.SD[0], sd, 3*q.MCSE[0])
 	}
 	toy.Near(t, "the mean of an observed output", o.Mean[0], separateMean, 0.03)
+}
+
+// Each datum is the sum of two log-normal unknowns, so its posterior is a curved ridge as wide as the noise.
+func TestABudgetDoubtsTheSDOfAQuantityAlongARidge(t *testing.T) {
+	const pairs, priorSD, noiseSD = 14, 0.3, 0.05
+	model := &simulator{dim: 2 * pairs, outputs: pairs, forward: func(dst, x []float64) error {
+		linalg.Sum(dst, 1, x[:pairs], 1, x[pairs:])
+		return nil
+	}}
+	each := func(value float64, count int) []float64 { return slices.Repeat([]float64{value}, count) }
+	a := toy.Must(solveIn(new(inversion.Session), inversion.Problem{
+		Model:        toy.Must(posterior.InProcess(func() (framework.Model, error) { return model, nil })),
+		Prior:        toy.Must(prior.LogNormal(toy.Must(prior.Diagonal(each(0, 2*pairs), each(priorSD, 2*pairs))))),
+		Observations: &framework.Observations{Data: each(2, pairs), SD: each(noiseSD, pairs)},
+		Identify:     func() any { return "pairs" },
+	}, inversion.SolveOptions{Budget: 300, Quantities: []inversion.Quantity{
+		{Name: "total", Of: estimate.Linear{Weights: each(1, 2*pairs)}},
+		{Name: "first", Of: estimate.Function{F: func(x []float64) (float64, error) { return x[0], nil }}},
+	}}))
+	requireVerdict(t, a, false, `The sd of the quantity "total" is in doubt`)
+	total, first := a.Facts.Budget.Spreads[0], a.Facts.Budget.Spreads[1]
+	exact := noiseSD * math.Sqrt(pairs)
+	toy.Near(t, "the total's sd among the runs", float64(total.OfRuns), exact, 3*float64(total.Error)*exact)
+	toy.Near(t, "the ratio of an unknown's sds", float64(first.OfRuns/first.SD), 1, 3*float64(first.Error))
 }
 
 // sameStore keeps the checkpoints of all stages in memory.
@@ -294,6 +320,27 @@ func TestALargeBudgetIsExactAndStillALimit(t *testing.T) {
 	}
 	if again, more := exactly(store, budget, dim, waves); more > 0 || again.Calls != a.Calls {
 		t.Errorf("repeating it made %d more calls", more)
+	}
+}
+
+// firstNote stops the work with its first note as the cause.
+type firstNote struct{ stop context.CancelCauseFunc }
+
+func (n firstNote) Printf(format string, args ...any)             { n.stop(fmt.Errorf(format, args...)) }
+func (n firstNote) Start(string, string, int, int) inversion.Task { return n }
+func (firstNote) Set(int, string)                                 {}
+func (firstNote) Finish()                                         {}
+
+func TestWithoutABudgetTheForecastIsARange(t *testing.T) {
+	p, _ := separate(nil)
+	ctx, stop := context.WithCancelCause(context.Background())
+	defer stop(nil)
+	post := toy.Must((&inversion.Session{Progress: firstNote{stop}}).Posterior(p))
+	defer func() { _ = post.Close() }()
+	_, _ = post.Solve(ctx, inversion.SolveOptions{})
+	note := fmt.Sprint(context.Cause(ctx))
+	if !strings.Contains(note, "from about 10000 calls") || !strings.Contains(note, "to about 240000 calls") {
+		t.Errorf("the forecast is %q", note)
 	}
 }
 

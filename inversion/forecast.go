@@ -3,6 +3,7 @@ package inversion
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/lisrun/lisrun/framework/posterior"
@@ -16,12 +17,31 @@ func (p *Posterior) forecast(ctx context.Context, what string, calls, parallel i
 	if p.session.Progress == nil {
 		return
 	}
+	p.session.note("%s: %s takes %s", noGradient, what, p.price(ctx, calls, parallel))
+}
+
+const noGradient = "the model has no gradient, so finite differences are used"
+
+// hardCalls are what a posterior that is far from Gaussian may add to a solve: tempering, and longer chains.
+const hardCalls = 130_000 + 100_000
+
+// forecastSolve gives a range, since the shape of the posterior is not known yet.
+func (p *Posterior) forecastSolve(ctx context.Context) {
+	if p.session.Progress == nil {
+		return
+	}
+	const text = "%s: the whole solve, with no budget to limit it, takes from %s, if the posterior is nearly Gaussian, " +
+		"to %s, if it is far from that"
+	least, jobs := p.exactCalls(), p.core.Jobs()
+	p.session.note(text, noGradient, p.price(ctx, least, jobs), p.price(ctx, least+hardCalls, jobs))
+}
+
+func (p *Posterior) price(ctx context.Context, calls, parallel int) string {
 	if p.callTime == 0 {
 		_ = p.fixed.Work(ctx, 1, p.timeCalls) // if a call fails, the stage that follows will say why
 	}
 	total := p.callTime * time.Duration(calls) / time.Duration(min(parallel, p.core.Jobs()))
-	p.session.note("the model has no gradient, so finite differences are used: %s takes about %d calls of %v, or %v",
-		what, calls, round(p.callTime), round(total))
+	return fmt.Sprintf("about %d calls of %v, or %v", calls, round(p.callTime), round(total))
 }
 
 func (p *Posterior) timeCalls(w *posterior.Worker) (err error) {

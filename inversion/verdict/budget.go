@@ -2,6 +2,7 @@ package verdict
 
 import (
 	"fmt"
+	"math"
 	"strings"
 
 	"github.com/lisrun/lisrun/framework/posterior"
@@ -29,6 +30,26 @@ type Budget struct {
 	Walled         bool   `json:"walled"`                 // the runs that failed lie together
 	FoldsBack      bool   `json:"folds_back"`             // the misfit falls again beyond a ridge
 	MisfitError    Number `json:"misfit_error,omitempty"` // in nats, for a model that gives only a misfit
+
+	// The errors above are of the unknowns. This is what is known of the rest.
+	OutputDraws Number   `json:"output_draws,omitempty"` // the effective draws behind predictions, if there are any
+	Quantities  bool     `json:"quantities,omitempty"`   // some are functions of the unknowns
+	Spreads     []Spread `json:"spreads,omitempty"`
+}
+
+// Spread compares a quantity's sd under a Gaussian with that among the runs.
+type Spread struct {
+	Name   string `json:"name"`
+	SD     Number `json:"sd"`
+	OfRuns Number `json:"sd_of_runs"`
+	Error  Number `json:"error"` // the relative standard error of OfRuns
+}
+
+// disputed reports whether they differ by more than a trusted sd may be off, and by more than chance.
+func (s Spread) disputed() bool {
+	const standardErrors = 2.5
+	gap := math.Abs(math.Log(float64(s.SD / s.OfRuns)))
+	return gap > math.Log1p(largestStatedSDError) && gap > standardErrors*float64(s.Error)
 }
 
 // The limits of trust. A stated error is good to a factor of two, and a trusted mean is to be within 0.3 sd.
@@ -44,7 +65,7 @@ const (
 
 // judge takes the cost of the surrogate's runs.
 func (b Budget) judge(f *findings, cost posterior.Cost) {
-	errors := fmt.Sprintf("the means are off by about %.2g sd (%.2g at worst) and the sds by %.2g%%",
+	errors := fmt.Sprintf("the unknowns' means are off by about %.2g sd (%.2g at worst) and their sds by %.2g%%",
 		b.Error, b.LargestError, 100*b.SDError)
 	switch {
 	case b.Unsettled:
@@ -71,9 +92,30 @@ func (b Budget) judge(f *findings, cost posterior.Cost) {
 		f.advise("%s", b.more(b.Reducible > 0.5))
 	}
 	if b.Gaussian && !b.FoldsBack {
-		f.note("The approximation is a Gaussian around one mode. Others were looked for only at its mirror images.")
+		f.note("The approximation is a Gaussian around one mode. Others were looked for only at its mirror images. " +
+			"The stated error of the sds leaves out any skew or bend of the posterior.")
 	}
+	b.judgeDerived(f)
 	b.judgeFailures(f, cost)
+}
+
+// judgeDerived says what is known of predictions and quantities.
+func (b Budget) judgeDerived(f *findings) {
+	if b.OutputDraws > 0 {
+		f.note("Predictions and quantities of the outputs come from runs that are worth %.0f draws, so their sds are off "+
+			"by about %.0f%%, and may be by twice that.", b.OutputDraws, 100/math.Sqrt(2*float64(b.OutputDraws)))
+		f.advise("That shrinks as the square root of the runs.")
+	}
+	if b.Quantities {
+		f.note("The stated error does not cover the sds of quantities, which may be off by more.")
+	}
+	for _, s := range b.Spreads {
+		if s.disputed() {
+			f.warn("The sd of the quantity %q is in doubt: the Gaussian gives %.3g, but the runs give %.3g ± %.2g.",
+				s.Name, s.SD, s.OfRuns, s.OfRuns*s.Error)
+			f.advise("A Gaussian overstates the sd of a curved combination that the data pins down. %s", b.more(false))
+		}
+	}
 }
 
 // more says whether more runs would help.
