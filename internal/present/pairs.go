@@ -14,6 +14,7 @@ import (
 const (
 	pairedAtMost = 4 // unknowns
 	pairPoints   = 600
+	unchanged    = 0.01 // a divergence that Monte Carlo error alone can give
 	modesShown   = 4
 )
 
@@ -48,7 +49,10 @@ func mostChanged(e *inversion.Estimate, count int) []int {
 		order[i], changes[i] = i, (shift*shift+ratio*ratio-1)/2-math.Log(ratio)
 	}
 	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(changes[j], changes[i]) })
-	return slices.Sorted(slices.Values(order[:min(count, len(order))]))
+	for count = min(count, len(order)); len(order) > pairedAtMost && count > 2 && changes[order[count-1]] < unchanged; {
+		count--
+	}
+	return slices.Sorted(slices.Values(order[:count]))
 }
 
 // showModes draws fields. The modes of a few separate unknowns show in their histograms, and in a table.
