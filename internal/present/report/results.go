@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	"github.com/lisrun/lisrun/framework/chain"
+	"github.com/lisrun/lisrun/framework/estimate"
 	"github.com/lisrun/lisrun/internal/words"
 	"github.com/lisrun/lisrun/inversion/verdict"
 )
@@ -40,6 +41,8 @@ func (r *run) posterior() Section {
 		if e.Estimator == verdict.Surrogate {
 			const stated = "The error of the mean, that of the approximation included, is put at %s%% of the sd or less."
 			text = fmt.Sprintf(stated, digits(100*e.LargestError, 2))
+		} else if e.Estimator == string(estimate.ClosedForm) {
+			text = "The mean and sd are in closed form, and have no Monte Carlo error."
 		} else if !math.IsNaN(float64(e.LargestError)) {
 			const known = "The Monte Carlo error of the mean, which more draws would shrink, is at most %s%% of the sd."
 			text = fmt.Sprintf(known, digits(100*e.LargestError, 2))
