@@ -78,6 +78,12 @@ func (r *Run) sound() bool { return r.Summary.Trouble() == "" }
 
 func (s *solver) firstAttempt(ctx context.Context) (attempt, error) {
 	rank, gradient := s.subspace.Rank(), s.gradient
+	if s.gaussian && rank > 0 && rank <= probedRank { // a Gaussian mode says nothing of narrow ones far from it
+		if err := s.probe(ctx); err != nil {
+			return attempt{}, err
+		}
+		s.gaussian = len(s.notable()) == 1 && s.survey.LightestInfluential() == 1
+	}
 	simple := s.gaussian && s.survey.Starts > 0 || rank == 0
 	if !simple && (rank <= lowRank || !gradient && rank <= temperedRank) {
 		return s.temper(ctx)

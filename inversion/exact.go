@@ -28,6 +28,7 @@ type solver struct {
 	gradient bool            // the model has one, and it is not wrong
 	proposal mixture.Mixture // that of the latest chains, or nil if they made no jumps
 	trail    mixture.Mixture // nil until the subspace is probed
+	probed   bool
 	tempered bool
 
 	coarse  *verdict.Coarse   // nil without a coarse model

@@ -54,7 +54,7 @@ func TestSolveCallsARingOneMode(t *testing.T) {
 }
 
 func TestSolveSpendsLittleOnANearlyGaussianPosterior(t *testing.T) {
-	if a := solveHard(t, "rounded-outputs-fd", inversion.SolveOptions{}); a.Calls > 6000 {
+	if a := solveHard(t, "rounded-outputs-fd", inversion.SolveOptions{}); a.Calls > 9000 {
 		t.Error(a.Method)
 	}
 }

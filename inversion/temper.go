@@ -28,12 +28,15 @@ type savedProbe struct {
 	Seconds float64
 }
 
+// Up to this rank probes lie close enough to be worth their cost, even where nothing hints at another mode.
+const probedRank = 3
+
 // trailShare of the anchors' weight goes to the Gaussians along a search's way.
 const trailShare = 0.6
 
 func (s *solver) probe(ctx context.Context) error {
 	// Searches may cost too much, and a model that crashes or hangs within the prior would do so all the more beyond.
-	if s.survey.Starts == 0 || s.survey.Cost.Crashed+s.survey.Cost.TimedOut > 0 {
+	if s.probed || s.survey.Starts == 0 || s.survey.Cost.Crashed+s.survey.Cost.TimedOut > 0 {
 		return nil
 	}
 	saved, err := remember(ctx, s.session, "probe", s.identity, func() (*savedProbe, error) {
@@ -49,7 +52,7 @@ func (s *solver) probe(ctx context.Context) error {
 	})
 	if err == nil {
 		more := words.Plural(len(saved.Survey.Basins)-len(s.survey.Basins), "further mode")
-		s.survey, s.trail = &saved.Survey, saved.Trail
+		s.survey, s.trail, s.probed = &saved.Survey, saved.Trail, true
 		s.spent(s.survey.Cost, saved.Seconds, "Probed the subspace far into the prior's tails, and found %s", more)
 	}
 	return err

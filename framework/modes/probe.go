@@ -4,7 +4,13 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"math/rand/v2"
 	"slices"
+
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat/distmv"
+	"gonum.org/v1/gonum/stat/distuv"
+	"gonum.org/v1/gonum/stat/samplemv"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -25,10 +31,9 @@ const (
 // Probe screens draws in a subspace of few directions, where they lie close enough to show the lie of the land, and
 // searches from the lowest of those that are lower than their neighbours (Törn and Viitanen's topographical method).
 func (s *Survey) Probe(ctx context.Context, post *posterior.Posterior, sub *lis.Subspace, o Settings) error {
-	probes, objectives := linalg.NewBlock(o.Screened, sub.Rank()), make([]float64, o.Screened)
+	probes := evenDraws(o.Screened, sub.Rank(), o.Seed.For("probes").Stream(0))
+	objectives := make([]float64, o.Screened)
 	cost, err := chain.Each(ctx, post, sub.Reduced(post.Prior()), o.Screened, func(t framework.Target, i int) error {
-		linalg.FillNormal(probes[i], o.Seed.For("probes").Stream(i))
-		floats.Scale(probeWidth, probes[i])
 		misfit, err := posterior.MisfitOrInfinity(t, probes[i])
 		objectives[i] = misfit + 0.5*linalg.Dot(probes[i], probes[i])
 		return err
@@ -57,15 +62,36 @@ func (s *Survey) Probe(ctx context.Context, post *posterior.Posterior, sub *lis.
 	return nil
 }
 
-// lowestAround reports whether enough probes lie nearer to probe i than the nearest lower one does.
-func lowestAround(i int, probes [][]float64, objectives []float64) bool {
-	distances, nearestLower := make([]float64, len(probes)), math.Inf(1)
-	for j, probe := range probes {
-		if distances[j] = floats.Distance(probe, probes[i], 2); objectives[j] < objectives[i] {
-			nearestLower = min(nearestLower, distances[j])
+// evenDraws are Gaussian, of sd probeWidth, but leave none of the gaps that chance would: they come from a Halton
+// sequence with random digits.
+func evenDraws(count, dim int, rng *rand.Rand) [][]float64 {
+	unit, draws := mat.NewDense(count, dim, nil), make([][]float64, count)
+	samplemv.Halton{Kind: samplemv.Owen, Q: distmv.NewUnitUniform(dim, nil), Src: rng}.Sample(unit)
+	for i := range draws {
+		draws[i] = unit.RawRowView(i)
+		for k, u := range draws[i] {
+			draws[i][k] = distuv.Normal{Sigma: probeWidth}.Quantile(u)
 		}
 	}
-	return floats.Count(func(distance float64) bool { return distance < nearestLower }, distances) > neighbours
+	return draws
+}
+
+// lowestAround reports whether none of the nearest probes is lower than probe i.
+func lowestAround(i int, probes [][]float64, objectives []float64) bool {
+	nearest := make([]int, 0, neighbours+1) // by rising distance, and so beginning with i itself
+	distances := make([]float64, 0, neighbours+1)
+	for j, probe := range probes {
+		squares := 0.0
+		for k, value := range probe {
+			squares += (value - probes[i][k]) * (value - probes[i][k])
+		}
+		if len(nearest) <= neighbours || squares < distances[neighbours] {
+			place, _ := slices.BinarySearch(distances, squares)
+			nearest = slices.Insert(nearest[:min(len(nearest), neighbours)], place, j)
+			distances = slices.Insert(distances[:min(len(distances), neighbours)], place, squares)
+		}
+	}
+	return !slices.ContainsFunc(nearest, func(j int) bool { return objectives[j] < objectives[i] })
 }
 
 // A light mode matters if it would add this share to the variance along the line to it.
