@@ -63,6 +63,7 @@ type coarseSolver struct {
 	ctx       context.Context // for calls of the coarse model, which no budget limits
 	problem   any             // its identity
 	unshifted *Posterior
+	pruning   pruning
 	opened    []*Posterior
 	facts     *verdict.Coarse
 	compared  posterior.Cost // what measuring its error took of the model
@@ -80,6 +81,7 @@ func (s *solver) sampleWithCoarse(ctx context.Context, start []float64) (run *Ru
 		return nil, nil
 	}
 	c := &coarseSolver{solver: s, problem: s.Identify(), facts: s.coarse}
+	c.pruning = pruning{prior: s.Prior, whole: s.Prior}
 	c.ctx = posterior.WithPermit(ctx, nil)
 	defer func() {
 		for _, p := range c.opened {
@@ -202,16 +204,20 @@ func (c *coarseSolver) sample(ctx context.Context, g *guide) (*Run, error) {
 	if err := c.checkGradient(ctx); err != nil {
 		return nil, err
 	}
-	space := g.subspace.Full(c.core.Prior())
 	settings := delayed.Settings{Inner: g.sampler, Steps: g.subchainSteps(), Gradient: c.gradient}
-	settings.Borrow = lend(c.ctx, coarse.core, space)
-	subspace := &Subspace{Subspace: new(*g.subspace.Subspace), Posterior: c.Posterior, about: g.subspace.about}
+	settings.Borrow = lend(c.ctx, coarse.core, g.subspace.Full(coarse.core.Prior()))
+	settings.Moved = c.pruning.moved(g.subspace.Rank())
+	subspace := &Subspace{Posterior: c.Posterior, about: g.subspace.about}
+	subspace.Subspace = c.pruning.wholeSubspace(*g.subspace.Subspace)
 	subspace.Cost = posterior.Cost{} // it was the coarse model's
 	subspace.summarise(c.session.Name("subspace"), g.subspace.Summary.Loaded)
 
 	plan := sampling{subspace: subspace, exact: true, sampler: sampler{Sampler: delayed.New(settings)}}
 	name, identity := c.session.Name("run"), Identity{g.identity, g.comparison.Shift, "delayed"}
-	survey := cmp.Or(c.survey, g.survey)
+	space, survey := subspace.Full(c.core.Prior()), c.survey
+	if survey == nil {
+		survey = c.pruning.wholeSurvey(*g.survey)
+	}
 	try := func(leastDraws int) (*Run, error) {
 		plan.settings = c.chainSettings(g, plan.sampler.Describe(), leastDraws)
 		run, err := c.runIn(ctx, name, space, plan, identity)
@@ -288,8 +294,8 @@ func (c *coarseSolver) chainSettings(g *guide, usual framework.SamplerDescriptio
 		Draws:    usual.Draws,
 		MaxDraws: max(trialDraws, int(chainGrowth*float64(max(leastDraws, wanted)))),
 		Growth:   chainGrowth,
-		From:     g.run.Chains(),
-		Stein:    g.allowsStein(),
+		From:     c.pruning.wholeEnds(g.run.Chains(), c.seed.For("ends")),
+		Stein:    c.allowsStein(g.subspace.Rank()),
 		Seed:     c.seed.For("delayed"),
 		Enough: func(draws int, d chain.Diagnostics) bool {
 			return draws >= leastDraws && (d.Converged() && draws >= wanted || hopeless(d, draws, trialDraws))

@@ -10,8 +10,10 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/framework/posterior"
 	"github.com/lisrun/lisrun/framework/prior"
+	"github.com/lisrun/lisrun/internal/toy"
 	"github.com/lisrun/lisrun/inversion"
 )
 
@@ -99,8 +101,8 @@ func solveCurves(t *testing.T, session inversion.Session, problem inversion.Prob
 	return a
 }
 
-// wantQuadrature holds the informed unknowns, and one other, to 4 Monte Carlo errors.
-func wantQuadrature(t *testing.T, a *inversion.Answer, c curve, logLikelihood func(residual float64) float64) {
+// wantMoments holds an unknown, which the curve alone informs, to 4 Monte Carlo errors.
+func wantMoments(t *testing.T, a *inversion.Answer, i int, c curve, logLikelihood func(residual float64) float64) {
 	t.Helper()
 	var mass, mean, square float64
 	for x := -8.0; x < 8; x += 1e-3 {
@@ -110,12 +112,18 @@ func wantQuadrature(t *testing.T, a *inversion.Answer, c curve, logLikelihood fu
 	}
 	mean /= mass
 	sd := math.Sqrt(square/mass - mean*mean)
-	for i, want := range [][2]float64{{mean, sd}, {mean, sd}, {0, 1}} {
-		const exactly = 1e-9 // Stein's identity leaves no error in what the data does not inform
-		if !(math.Abs(a.Mean[i]-want[0]) < 4*a.MCSE[i]+exactly && math.Abs(a.SD[i]-want[1]) < 4*a.SDMCSE[i]+exactly) {
-			const text = "unknown %d is %.4f ± %.4f with sd %.4f ± %.4f, want %.4f"
-			t.Errorf(text, i+1, a.Mean[i], a.MCSE[i], a.SD[i], a.SDMCSE[i], want)
-		}
+	const exactly = 1e-9 // Stein's identity leaves no error in what the data does not inform
+	if !(math.Abs(a.Mean[i]-mean) < 4*a.MCSE[i]+exactly && math.Abs(a.SD[i]-sd) < 4*a.SDMCSE[i]+exactly) {
+		const text = "unknown %d is %.4f ± %.4f with sd %.4f ± %.4f, want %.4f with sd %.4f"
+		t.Errorf(text, i+1, a.Mean[i], a.MCSE[i], a.SD[i], a.SDMCSE[i], mean, sd)
+	}
+}
+
+// wantQuadrature holds the two informed unknowns, and one other, to their moments.
+func wantQuadrature(t *testing.T, a *inversion.Answer, c curve, logLikelihood func(residual float64) float64) {
+	t.Helper()
+	for i, informing := range []curve{c, c, c.times(0, 0)} {
+		wantMoments(t, a, i, informing, logLikelihood)
 	}
 	if !a.Exact || !a.Trusted {
 		t.Errorf("the answer is not exact and trusted: %v", a.Verdict)
@@ -195,6 +203,34 @@ func TestAPoorCoarseModelCostsNoAccuracy(t *testing.T) {
 			}
 		})
 	}
+}
+
+// Only the first few of many unknowns matter, so the coarse chains carry no others. The coarse model is blind to one
+// that the model sees, which the model alone must then set right.
+func TestACoarseModelOnAPrunedPrior(t *testing.T) {
+	const unknowns, outputs, faint = 10000, 15, 0.15
+	maps := func(lastSlope float64) framework.Provider {
+		rows := linalg.NewBlock(outputs, unknowns)
+		for k, row := range rows {
+			row[100*k] = 1
+		}
+		rows[outputs-1][100*(outputs-1)] = lastSlope
+		model := toy.Map{A: rows, Link: bent}
+		return toy.Must(posterior.InProcess(func() (framework.Model, error) { return model, nil }))
+	}
+	problem := inversion.Problem{Model: maps(faint), Coarse: maps(0), Observations: &framework.Observations{}}
+	problem.Prior = toy.Must(prior.Diagonal(make([]float64, unknowns), slices.Repeat([]float64{1}, unknowns)))
+	problem.Observations.Data = append(slices.Repeat([]float64{curveDatum}, outputs-1), 0)
+	problem.Observations.SD = slices.Repeat([]float64{curveNoise}, outputs)
+	a := solveCurves(t, inversion.Session{Seed: 1}, problem)
+	if !a.Trusted || a.Run.Summary.Sampler != "delayed acceptance" {
+		t.Fatalf("the coarse model gave no trusted answer: %v", a.Verdict)
+	}
+	wantMoments(t, a, 0, bent, gaussianNoise)
+	wantMoments(t, a, 100*(outputs-1), func(x float64) (float64, float64) {
+		value, _ := bent(faint * x)
+		return value + curveDatum, 0
+	}, gaussianNoise)
 }
 
 func TestACoarseModelMustHaveTheSameUnknowns(t *testing.T) {

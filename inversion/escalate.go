@@ -184,7 +184,7 @@ func (s *solver) try(ctx context.Context, name string, a attempt, number, leastD
 		MaxDraws: max(limit, int(chainGrowth*float64(max(leastDraws, wanted)))),
 		Growth:   chainGrowth,
 		Starts:   a.starts,
-		Stein:    s.allowsStein(),
+		Stein:    s.allowsStein(s.subspace.Rank()),
 		Seed:     s.seed.For(fmt.Sprint("attempt ", number)),
 	}
 	plan.settings.Enough = func(draws int, d chain.Diagnostics) bool {
@@ -219,10 +219,10 @@ func (s *solver) wantedDraws(a attempt) (draws int) {
 }
 
 // allowsStein reports whether x is linear in the coordinates, and the subspace leaves anything to integrate.
-func (s *solver) allowsStein() bool {
+func (s *solver) allowsStein(rank int) bool {
 	prior := s.core.Prior()
 	_, transformed := prior.(framework.TransformedPrior)
-	return !transformed && !s.Hierarchical() && s.subspace.Rank() < prior.WhiteDim()
+	return !transformed && !s.Hierarchical() && rank < prior.WhiteDim()
 }
 
 func hopeless(d chain.Diagnostics, draws, limit int) bool {

@@ -33,8 +33,8 @@ const (
 func (c *coarseSolver) shifted(shift []float64) (*Posterior, error) {
 	problem := c.Problem
 	problem.Model, problem.Coarse, problem.Recheck, problem.Name = c.Coarse, nil, nil, ""
-	problem.Names, problem.Geometry = nil, nil
-	identity := fmt.Sprint(c.problem, "coarse", shift)
+	problem.Names, problem.Geometry, problem.Prior = nil, nil, c.pruning.prior
+	identity := fmt.Sprint(c.problem, "coarse", shift, c.pruning.columns)
 	problem.Identify = func() any { return identity }
 	switch {
 	case shift == nil:
@@ -105,6 +105,7 @@ func (c *coarseSolver) hasOutputs() bool {
 }
 
 // shiftAtMode learns a first shift, so that no pilot explores a coarse posterior that is far from the true one.
+// It prunes the coarse model's prior there too.
 func (c *coarseSolver) shiftAtMode(ctx context.Context, start []float64) (shift []float64, err error) {
 	if !c.hasOutputs() {
 		return nil, nil
@@ -114,23 +115,23 @@ func (c *coarseSolver) shiftAtMode(ctx context.Context, start []float64) (shift 
 		if err != nil {
 			return nil, err
 		}
-		mode, points, err := c.aroundMode(p, start)
+		mode, laplace, err := c.coarseMode(p, start)
 		if closing(p, &err); err != nil {
 			return nil, blameCoarse(err)
 		}
-		found, err := c.compare(ctx, Identity{mode.identity, c.session.Seed, c.name}, shift, points)
+		found, err := c.compare(ctx, Identity{mode.identity, c.session.Seed, c.name}, shift, c.around(p, laplace))
 		if err != nil {
 			return nil, err
 		}
 		if shift = found.Shift; found.settled() {
+			c.pruning = prune(c.Prior, laplace)
 			return shift, nil
 		}
 	}
 	return nil, coarseError{"its error changes too much from point to point for a shift to mend it"}
 }
 
-// aroundMode draws points from a coarse posterior's Laplace approximation, in mirrored pairs.
-func (c *coarseSolver) aroundMode(p *Posterior, start []float64) (*Mode, [][]float64, error) {
+func (c *coarseSolver) coarseMode(p *Posterior, start []float64) (*Mode, *posterior.Laplace, error) {
 	mode, err := p.searchMode(c.ctx, "mode", search{iterations: modeIterations, start: start, rough: true})
 	if err != nil {
 		return nil, nil, err
@@ -141,7 +142,11 @@ func (c *coarseSolver) aroundMode(p *Posterior, start []float64) (*Mode, [][]flo
 	}
 	c.facts.Calls += p.core.Calls(mode.Summary.Cost) + p.core.Calls(laplace.Cost)
 	c.seconds += mode.Summary.Seconds
-	var points [][]float64
+	return mode, laplace, nil
+}
+
+// around draws points from a coarse posterior's Laplace approximation, in mirrored pairs.
+func (c *coarseSolver) around(p *Posterior, laplace *posterior.Laplace) (points [][]float64) {
 	z := make([]float64, len(laplace.Mode))
 	for pair := range modeDraws / 2 {
 		laplace.Draw(z, c.seed.For("shift").Stream(pair))
@@ -149,7 +154,7 @@ func (c *coarseSolver) aroundMode(p *Posterior, start []float64) (*Mode, [][]flo
 		linalg.Sum(z, -1, z, 2, laplace.Mode)
 		points = append(points, p.userPoint(z))
 	}
-	return mode, points, nil
+	return points
 }
 
 // comparison is what both models gave at some draws from a coarse posterior.
@@ -202,7 +207,8 @@ func (c *coarseSolver) compare(
 ) (*comparison, error) {
 	found, err := remember(ctx, c.session, "shift", Identity{drawn, len(points)}, func() (*comparison, error) {
 		began := time.Now()
-		fine, err := c.runAt(ctx, c.Posterior, "the coarse model's error", points)
+		completed := c.pruning.completed(points, c.seed.For("completion"))
+		fine, err := c.runAt(ctx, c.Posterior, "the coarse model's error", completed)
 		if err != nil {
 			return nil, err
 		}

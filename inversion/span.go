@@ -88,6 +88,9 @@ func (s *solver) storedSpan(ctx context.Context) (saved savedSpan, loaded bool, 
 	if err != nil {
 		return saved, false, err
 	}
+	if s.Capabilities().Gradient && !saved.WrongGradient { // HMC's kicks make up for what is left out
+		sub = sub.Pruned(s.core.Prior().Dim())
+	}
 	sub.Seconds, s.subspace.Subspace = time.Since(began).Seconds(), sub
 	if err := stage.Save(SubspaceStage, s.subspace.Parts()...); err != nil {
 		return saved, false, err

@@ -25,7 +25,8 @@ func (crude) Gradient(dst, w []float64) (float64, error) {
 		return 0, &framework.Failure{Kind: framework.Rejected}
 	}
 	residual := 2 * (w[0] - 0.3)
-	dst[0], dst[1], dst[2] = 2*residual, 0, 0
+	clear(dst)
+	dst[0] = 2 * residual
 	return residual * residual / 2, nil
 }
 
@@ -42,9 +43,10 @@ func TestDelayedAcceptanceKeepsTheFineTarget(t *testing.T) {
 	draws := exactDraws(3000, chain.NewSeed(1).Stream(0))
 	borrow := func(use func(framework.Target) error) (int, error) { return 0, use(crude{}) }
 	for name, settings := range map[string]delayed.Settings{
-		"hmc":           {Inner: hmc.New(), Steps: 1, Borrow: borrow},
-		"pcn":           {Inner: pcn.New(), Steps: 4, Borrow: borrow, Gradient: true},
-		"strides alone": {Inner: pcn.New(), Borrow: borrow},
+		"hmc":                            {Inner: hmc.New(), Steps: 1, Borrow: borrow},
+		"pcn":                            {Inner: pcn.New(), Steps: 4, Borrow: borrow, Gradient: true},
+		"strides alone":                  {Inner: pcn.New(), Borrow: borrow},
+		"a coarse target of two entries": {Inner: hmc.New(), Steps: 1, Borrow: borrow, Moved: []int{0, 1}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			tuning := badTunings["too wide"]

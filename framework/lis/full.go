@@ -14,13 +14,18 @@ type Full struct {
 	kept     *Subspace // whose coordinates the draws keep
 	prior    framework.Prior
 	phi      [][]float64
+	narrow   *narrowBasis // nil for most subspaces
 	anchor   []float64
 }
 
 // Full returns the true posterior, preconditioned by the subspace.
 func (s *Subspace) Full(prior framework.Prior) *Full {
 	anchor := append(s.modeCoordinates(prior), s.Mode...)
-	return &Full{subspace: s, kept: s, prior: prior, phi: s.Basis(prior), anchor: anchor}
+	f := &Full{subspace: s, kept: s, prior: prior, phi: s.Basis(prior), anchor: anchor}
+	if s.check(prior) == nil { // Check reports it otherwise
+		f.narrow = s.narrow(prior.Dim())
+	}
+	return f
 }
 
 // Check implements [chain.Checker].
@@ -54,17 +59,15 @@ func (f *Full) Anchor() []float64 { return f.anchor }
 func (f *Full) Precisions() []float64 { return f.subspace.Precisions() }
 
 // Target implements [chain.Space].
-func (f *Full) Target(w *posterior.Worker) (framework.Target, error) {
-	n := f.prior.Dim()
-	return &fullTarget{Full: f, worker: w, x: make([]float64, n), gradient: make([]float64, n),
-		weights: make([]float64, len(f.phi))}, nil
-}
+func (f *Full) Target(w *posterior.Worker) (framework.Target, error) { return f.newTarget(w), nil }
 
-// whiten sets z from a position.
-func (f *Full) whiten(z, position []float64) {
-	copy(z, position[len(f.phi):])
-	f.subspace.Complement(z)
-	linalg.AddCombination(z, position[:len(f.phi)], f.subspace.Vectors)
+func (f *Full) newTarget(w *posterior.Worker) *fullTarget {
+	t := &fullTarget{Full: f, worker: w, weights: make([]float64, len(f.phi))}
+	t.x, t.gradient = make([]float64, f.prior.Dim()), make([]float64, f.prior.Dim())
+	if f.narrow != nil {
+		t.supported = make([]float64, len(f.narrow.support))
+	}
+	return t
 }
 
 type fullTarget struct {
@@ -72,17 +75,42 @@ type fullTarget struct {
 	complementVariance, complementMode []float64 // made when first needed
 	worker                             *posterior.Worker
 	x, gradient, weights, z            []float64
+	supported                          []float64 // the entries of a whitened vector that a narrow basis has
 }
 
 func (t *fullTarget) Dim() int { return len(t.anchor) }
 
-// point sets x = μ + Lu + Φ(θ − Ψᵀu).
+// exchange sets former = Ψᵀz, and then gives z the wanted coordinates in their place, or zeros for nil.
+func (t *fullTarget) exchange(former, z, wanted []float64) {
+	vectors, entries := t.subspace.Vectors, z
+	if t.narrow != nil {
+		vectors, entries = t.narrow.vectors, t.supported
+		t.narrow.support.Take(entries, z)
+		defer t.narrow.support.Put(z, entries)
+	}
+	linalg.Dots(former, vectors, entries)
+	linalg.Sum(t.weights, -1, former, 0, former)
+	linalg.Axpy(t.weights[:len(wanted)], 1, wanted)
+	linalg.AddCombination(entries, t.weights, vectors)
+}
+
+// whiten gives z = u + Ψ(θ − Ψᵀu), valid until the next call.
+func (t *fullTarget) whiten(position []float64) []float64 {
+	t.z = append(t.z[:0], position[len(t.phi):]...)
+	t.exchange(t.weights, t.z, position[:len(t.phi)])
+	return t.z
+}
+
+// point sets x = μ + Lz, which is μ + Lu + Φ(θ − Ψᵀu).
 func (t *fullTarget) point(x, position []float64) {
-	theta, u := position[:len(t.phi)], position[len(t.phi):]
-	t.prior.Factor(x, u)
-	linalg.Dots(t.weights, t.subspace.Vectors, u)
-	linalg.Sum(t.weights, 1, theta, -1, t.weights)
-	linalg.AddCombination(x, t.weights, t.phi)
+	if theta, u := position[:len(t.phi)], position[len(t.phi):]; t.narrow != nil {
+		t.prior.Factor(x, t.whiten(position))
+	} else {
+		t.prior.Factor(x, u)
+		linalg.Dots(t.weights, t.subspace.Vectors, u)
+		linalg.Sum(t.weights, 1, theta, -1, t.weights)
+		linalg.AddCombination(x, t.weights, t.phi)
+	}
 	linalg.Axpy(x, 1, t.prior.Mean())
 }
 
@@ -98,8 +126,12 @@ func (t *fullTarget) Gradient(dst, position []float64) (float64, error) {
 		return 0, err
 	}
 	inside, outside := dst[:len(t.phi)], dst[len(t.phi):]
-	linalg.Dots(inside, t.phi, t.gradient)
 	t.prior.FactorTranspose(outside, t.gradient)
+	if t.narrow != nil {
+		t.exchange(inside, outside, nil)
+		return misfit, nil
+	}
+	linalg.Dots(inside, t.phi, t.gradient)
 	linalg.Sum(t.weights, -1, inside, 0, inside)
 	linalg.AddCombination(outside, t.weights, t.subspace.Vectors)
 	return misfit, nil
@@ -111,9 +143,5 @@ func (t *fullTarget) Locate(coordinates, x, position []float64) {
 		copy(coordinates, position)
 		return
 	}
-	if t.z == nil {
-		t.z = make([]float64, t.prior.WhiteDim())
-	}
-	t.whiten(t.z, position)
-	linalg.Dots(coordinates, t.kept.Vectors, t.z)
+	linalg.Dots(coordinates, t.kept.Vectors, t.whiten(position))
 }

@@ -172,10 +172,7 @@ func (w *walk) exactChain() (func() error, error) {
 	if w.full == nil {
 		w.full = Local(w.laplace).Full(w.post.Prior())
 	}
-	target, err := w.full.Target(w.worker)
-	if err != nil {
-		return nil, err
-	}
+	target := w.full.newTarget(w.worker)
 	state, err := w.resume(w.full, target, slices.Concat(w.full.subspace.Coordinates(w.z), w.z))
 	if err != nil {
 		return nil, err
@@ -186,8 +183,7 @@ func (w *walk) exactChain() (func() error, error) {
 	}
 	return func() error {
 		err := w.advance(&state, w.full, kernel, max(1, w.settings.Subchain/gradientsPerIteration))
-		w.z = make([]float64, len(w.z))
-		w.full.whiten(w.z, state.Position)
+		w.z = slices.Clone(target.whiten(state.Position))
 		return err
 	}, err
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/lisrun/lisrun/framework"
+	"github.com/lisrun/lisrun/framework/linalg"
 	"github.com/lisrun/lisrun/samplers/internal/dynamics"
 )
 
@@ -18,12 +19,14 @@ type Settings struct {
 	Inner  framework.Sampler
 	Steps  int // of the inner sampler, for each evaluation of the fine target
 	Borrow Lender
+	// Moved, if not nil, are the only entries of a position that the coarse target has, the informed ones first. The
+	// proposal draws the others from their prior.
+	Moved linalg.Selection
 	// Gradient keeps the fine target's gradient in the state. No step needs it, but estimators can use it.
 	Gradient bool
 }
 
-// Lender lends the coarse target, in the same coordinates as the fine one, and returns how often it was called. Several
-// goroutines call it at once.
+// Lender lends the coarse target, and returns how often it was called. Several goroutines call it at once.
 type Lender func(use func(coarse framework.Target) error) (calls int, err error)
 
 // A coarse posterior that is too narrow would all but hide the fine one's tails. So a share of the steps ignore it:
@@ -45,7 +48,10 @@ func (s sampler) Describe() framework.SamplerDescription {
 }
 
 func (s sampler) NewKernel(target framework.Target) framework.Kernel {
-	k := &kernel{Settings: Settings(s), surrogate: surrogate{fine: target}}
+	k := &kernel{Settings: Settings(s), surrogate: surrogate{fine: target, moved: s.Moved}}
+	for i := 0; s.Moved == nil && i < target.Dim(); i++ {
+		k.surrogate.moved = append(k.surrogate.moved, i)
+	}
 	k.inner = s.Inner.NewKernel(&k.surrogate)
 	return k
 }
@@ -92,7 +98,9 @@ func (k *kernel) Step(state *framework.State, tuning *framework.Tuning, rng *ran
 func (k *kernel) subchain(
 	position []float64, tuning *framework.Tuning, rng *rand.Rand,
 ) (logRatio float64, diverged bool, err error) {
-	k.walk.Position = append(k.walk.Position[:0], position...)
+	moved := k.surrogate.moved
+	k.walk.Position = dynamics.Resize(k.walk.Position, len(moved))
+	moved.Take(k.walk.Position, position)
 	if err := evaluate(&k.surrogate, &k.walk, k.Inner.Describe().Gradient); err != nil {
 		return 0, false, err
 	}
@@ -104,7 +112,10 @@ func (k *kernel) subchain(
 		}
 		diverged = diverged || transition.Diverged
 	}
-	copy(position, k.walk.Position)
+	if len(moved) < len(position) {
+		linalg.FillNormal(position, rng)
+	}
+	moved.Put(position, k.walk.Position)
 	return k.walk.Misfit - before, diverged, nil
 }
 
@@ -131,14 +142,24 @@ func evaluate(target framework.Target, state *framework.State, gradient bool) (e
 }
 
 // surrogate is the coarse target, and the fine one wherever that has no value. Otherwise no proposal would go there.
-type surrogate struct{ coarse, fine framework.Target }
+type surrogate struct {
+	coarse, fine framework.Target
+	moved        linalg.Selection
+}
 
-func (s *surrogate) Dim() int { return s.fine.Dim() }
+func (s *surrogate) Dim() int { return len(s.moved) }
+
+// standIn holds the other entries at zero, so that the surrogate does not depend on them.
+func (s *surrogate) standIn(position []float64) (float64, error) {
+	whole := make([]float64, s.fine.Dim())
+	s.moved.Put(whole, position)
+	return s.fine.Misfit(whole)
+}
 
 func (s *surrogate) Misfit(position []float64) (float64, error) {
 	misfit, err := s.coarse.Misfit(position)
 	if framework.IsFailure(err) {
-		return s.fine.Misfit(position)
+		return s.standIn(position)
 	}
 	return misfit, err
 }
@@ -148,7 +169,7 @@ func (s *surrogate) Gradient(dst, position []float64) (float64, error) {
 	misfit, err := s.coarse.Gradient(dst, position)
 	if framework.IsFailure(err) {
 		clear(dst)
-		return s.fine.Misfit(position)
+		return s.standIn(position)
 	}
 	return misfit, err
 }

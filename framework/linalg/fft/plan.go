@@ -111,6 +111,13 @@ func (p *plan) synthesiseStrip(w workspace, s int) {
 	kernel.TransposeTiles(w.between[s*lanes*element:], w.pitch, w.modes, lanes*element, stripsOf(p.sites))
 }
 
+// clearStrip is synthesiseStrip for coefficients that are all zero.
+func (p *plan) clearStrip(w workspace, s int) {
+	for sites := range stripsOf(p.sites) {
+		clear(w.between[sites*w.pitch+s*lanes*element:][:lanes*element])
+	}
+}
+
 // analyseStrip is the transpose of synthesiseStrip.
 func (p *plan) analyseStrip(w workspace, s int) {
 	row, kept := p.first.n*element, p.corner[0]*element

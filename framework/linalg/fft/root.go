@@ -98,14 +98,32 @@ func (s *Spectrum) Root(corner []int, scale, floor float64) *Root {
 		if mode := at / element; strip > 0 || at%lanes > 0 || p.mirror(mode) != mode {
 			v /= 2 // a complex coefficient enters the field twice, once as its conjugate
 		}
-		r.amplitude = append(r.amplitude, scale*math.Sqrt(v/cells))
-		if runs := r.runs[strip]; len(runs) > 0 && runs[len(runs)-1].start+runs[len(runs)-1].length == at {
-			runs[len(runs)-1].length++
-		} else {
-			r.runs[strip] = append(runs, run{at, 1})
-		}
+		r.addColumn(strip, at, scale*math.Sqrt(v/cells))
 	}
 	return r
+}
+
+func (r *Root) addColumn(strip, at int, amplitude float64) {
+	r.amplitude = append(r.amplitude, amplitude)
+	if runs := r.runs[strip]; len(runs) > 0 && runs[len(runs)-1].start+runs[len(runs)-1].length == at {
+		runs[len(runs)-1].length++
+	} else {
+		r.runs[strip] = append(runs, run{at, 1})
+	}
+}
+
+// Pruned is the root with only the given columns, which are in rising order.
+func (r *Root) Pruned(columns []int) *Root {
+	pruned, column := &Root{plan: r.plan, pairs: r.pairs, runs: make([][]run, len(r.runs))}, 0
+	for strip, runs := range r.runs {
+		for _, run := range runs {
+			for ; len(columns) > 0 && columns[0] < column+run.length; columns = columns[1:] {
+				pruned.addColumn(strip, run.start+columns[0]-column, r.amplitude[columns[0]])
+			}
+			column += run.length
+		}
+	}
+	return pruned
 }
 
 // Columns is the length of z.
@@ -118,6 +136,10 @@ func (r *Root) Workspace() int { return r.plan.workspaceLength() }
 func (r *Root) Apply(dst, z, work []float64) {
 	w, amplitude := r.prepare(dst, z, work), r.amplitude
 	for s, runs := range r.runs {
+		if len(runs) == 0 {
+			r.plan.clearStrip(w, s)
+			continue
+		}
 		if length := r.plan.modes() * element; len(runs) != 1 || runs[0].length < length {
 			clear(w.modes[:length])
 		}

@@ -4,6 +4,7 @@
 package darcy
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -98,11 +99,13 @@ func (m *model) Forward(dst, x []float64) error {
 	if len(x) != m.description.Dim || len(dst) != len(m.sensors) {
 		return m.lengthError(len(x), len(dst))
 	}
-	contrast, err := checkRange(x)
+	onMesh := m.grids.toMesh(m.cellScratch, x)
+	contrast, err := checkRange(onMesh)
 	if err != nil {
-		return err
+		_, named := checkRange(x) // by the number of the unknown
+		return cmp.Or(named, err)
 	}
-	linalg.Exp(m.permeability, m.grids.toMesh(m.cellScratch, x))
+	linalg.Exp(m.permeability, onMesh)
 	if err := m.solver.Factorize(m.permeability); err != nil {
 		return framework.Reject("the flow equations have no solution where log permeability spans %.3g: %v", contrast, err)
 	}
