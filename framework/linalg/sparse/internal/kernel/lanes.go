@@ -1,6 +1,9 @@
 package kernel
 
-import "math"
+import (
+	"math"
+	"unsafe"
+)
 
 // The lane kernels work on a factor l whose panels are packed by columns, each from its diagonal down. So going
 // right along a row takes a step that is one vector shorter with each column. The diagonal holds reciprocals.
@@ -54,14 +57,36 @@ func Apply(l []Vector, updates []Update) {
 	}
 	for _, u := range updates {
 		for n := range u.Targets {
-			for j := range Span {
-				for i, target := range &u.Targets[n][j] {
-					if target >= At(Trash) {
-						subtractDot(target.in(l), l, u.A+n*Span+i, u.B+j, u.Step, u.Depth)
+			for j := 0; j < Span; j += 2 {
+				left, right := &u.Targets[n][j], &u.Targets[n][j+1]
+				for i := 0; i < Span; i += 2 {
+					if max(left[i], left[i+1], right[i], right[i+1]) >= At(Trash) {
+						a, b := &l[u.A+n*Span+i], &l[u.B+j]
+						subtractSquare(left[i].in(l), left[i+1].in(l), right[i].in(l), right[i+1].in(l), a, b, u.Step, u.Depth)
 					}
 				}
 			}
 		}
+	}
+}
+
+// subtractSquare subtracts the four products of the two rows from a with the two from b, so that each number that is
+// loaded serves twice. It takes a lane at a time: with eight sums, the compiler would keep some in memory.
+func subtractSquare(y0, y1, y2, y3, a, b *Vector, step, depth int) {
+	type pair = [Width + 1]float64 // a lane of a vector, and of the next
+	for lane := range Width {
+		first, second := unsafe.Pointer(&a[lane]), unsafe.Pointer(&b[lane])
+		u, v := (*pair)(first), (*pair)(second)
+		s0, s1, s2, s3 := u[0]*v[0], u[Width]*v[0], u[0]*v[Width], u[Width]*v[Width]
+		for at, stride, last := 0, step*Bytes, (step-depth+1)*Bytes; stride > last; stride -= Bytes {
+			at += stride
+			u, v = (*pair)(unsafe.Add(first, at)), (*pair)(unsafe.Add(second, at))
+			s0, s1, s2, s3 = s0+u[0]*v[0], s1+u[Width]*v[0], s2+u[0]*v[Width], s3+u[Width]*v[Width]
+		}
+		y0[lane] -= s0
+		y1[lane] -= s1
+		y2[lane] -= s2
+		y3[lane] -= s3
 	}
 }
 

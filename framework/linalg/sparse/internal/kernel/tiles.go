@@ -18,8 +18,21 @@ func SubtractTiles(c []Vector, cStride int, a []Vector, aStride int, b []Vector,
 		return
 	}
 	for n := range count {
-		for j := range Width {
-			subtractColumn(&c[n*cStride+j], a[n*aStride:][:depth], Flat(b)[j:], Width)
+		subtractTile((*Tile)(c[n*cStride:]), a[n*aStride:][:depth], b)
+	}
+}
+
+// subtractTile takes 2×2 entries at a time, for the reasons of subtractSquare.
+func subtractTile(c *Tile, a, b []Vector) {
+	b = b[:len(a)]
+	for j := 0; j < Width-1; j += 2 {
+		for i := 0; i < Width-1; i += 2 {
+			s0, s1, s2, s3 := c[j][i], c[j][i+1], c[j+1][i], c[j+1][i+1]
+			for k := range a {
+				u, v := &a[k], &b[k]
+				s0, s1, s2, s3 = s0-u[i]*v[j], s1-u[i+1]*v[j], s2-u[i]*v[j+1], s3-u[i+1]*v[j+1]
+			}
+			c[j][i], c[j][i+1], c[j+1][i], c[j+1][i+1] = s0, s1, s2, s3
 		}
 	}
 }
