@@ -14,8 +14,11 @@ const (
 	rareFailures    = 1000 // evaluations: the odd wild proposal shows no wall
 )
 
-// Chains that are merely short seldom reach this R-hat.
-const apartRHat = 1.1
+// From apartDraws on, chains that are merely short seldom reach apartRHat.
+const (
+	apartRHat  = 1.1
+	apartDraws = 250
+)
 
 // Findings judges the chains, and what they sampled.
 func (r Run) Findings() []Finding {
@@ -142,7 +145,7 @@ func (r Run) judgeMixing(f *findings) {
 	case rHat >= chain.MaxRHat || coordinates <= chain.MinESS:
 		f.warn("The chains have not converged: R-hat is %.3f (it should be under %g) and the effective draws are %.0f "+
 			"(they should be over %d).", rHat, chain.MaxRHat, coordinates, chain.MinESS)
-		if f.advise(extend, 4*r.Draws); rHat >= apartRHat {
+		if f.advise(extend, 4*r.Draws); rHat >= apartRHat && r.Draws >= apartDraws {
 			f.advise("Do not trust the estimates. The chains stay apart, as in separate modes or in a funnel around a mode "+
 				"without mass, and more draws seldom mend that. %s", r.remedy("Look at the traces, and at the prior."))
 		}

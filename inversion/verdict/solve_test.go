@@ -35,6 +35,12 @@ func TestChainsFarApartAreNotToldToRunLonger(t *testing.T) {
 			t.Errorf("at an R-hat of %v: %s", rHat, advice)
 		}
 	}
+	for draws, want := range map[int]bool{249: true, 250: false} {
+		advice := goodRunWith(func(r *Run) { r.Converged, r.RHat, r.Draws = false, 1.11, draws })[0].Advice
+		if strings.Contains(advice, "--draws") != want {
+			t.Errorf("after %d draws: %s", draws, advice)
+		}
+	}
 }
 
 func TestAnUnsureEvidenceWarns(t *testing.T) {

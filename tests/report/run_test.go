@@ -35,9 +35,9 @@ func TestEllipticReport(t *testing.T) {
 	sd, calls := fmt.Sprintf("%.3g", summary.Estimates[0].Quantities[0].SD), fmt.Sprint(summary.Runs[0].Cost.Evaluations)
 	requireInOrder(t, pageText(t, dir),
 		"elliptic.lua", "300 unknowns from 50 observations", "have not converged: do not rely", "lisrun resume",
-		"Posterior mean", "Posterior sd", "Prior against posterior", "Data fit",
+		"Quantities", sd, "Posterior mean", "Posterior sd", "Prior against posterior", "Data fit",
 		rank, "Spectrum", "Convergence of the subspace", "Leading basis vectors",
-		rhat, "Pareto k", "Traces", "Autocorrelation", "Quantities", sd, "Cost", calls,
+		rhat, "Pareto k", "Traces", "Autocorrelation", "Cost", calls,
 		"Provenance", "seed 77", "mesh [30,10] set for this run", "observations.csv")
 	if strings.Contains(read(t, dir, "report.html"), testenv.Root()) {
 		t.Error("a page that is meant to be sent names a folder of this machine")
@@ -111,9 +111,9 @@ func TestNamesStayText(t *testing.T) {
 		}
 	}
 	t.Run("in a browser", func(t *testing.T) {
-		// As the model, the error, an unknown, a quantity, a recorded value, a figure's title and a parameter.
+		// As the model, the error, a quantity, a recorded value, an unknown, a figure's title and a parameter.
 		text := browse(t, dir).Text
-		requireInOrder(t, text, tag, "The script failed", tag, "unknown", tag, "=1+2", "quantity", tag, "Recorded", tag, tag,
+		requireInOrder(t, text, tag, "The script failed", tag, "quantity", tag, "Recorded", tag, tag, "unknown", tag, "=1+2",
 			"The script's figures", tag, "parameter", tag, tag)
 	})
 }
@@ -158,10 +158,10 @@ func TestUninformedUnknownMatchesItsPrior(t *testing.T) {
 	if math.Abs(posterior.Lower[0]+1) > 0.15 || math.Abs(posterior.Upper[0]-1) > 0.15 {
 		t.Errorf("on the prior's scale, the posterior runs from %g to %g", posterior.Lower[0], posterior.Upper[0])
 	}
-	// The sd of this log-normal is 90 times its mean, so the one warning is of its tail.
+	// The sd of this log-normal is 90 times its mean, so its tail gets a warning, as the constant model does.
 	text := pageText(t, dir)
-	warned := strings.Contains(text, "have converged, but read the 1 warning") && strings.Contains(text, "heavy tail")
-	if strings.Contains(text, "Data fit") || !warned {
+	requireInOrder(t, text, "have converged, but read the 2 warnings", "did not change", "heavy tail")
+	if strings.Contains(text, "Data fit") {
 		t.Errorf("the page of a model without data says:\n%s", text)
 	}
 }
