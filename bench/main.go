@@ -16,6 +16,7 @@ var (
 	gomosFolder = flag.String("gomos", "", "folder of the paper's GOMOS files; without it that problem is left out")
 	python      = flag.String("python", "/usr/bin/python3", "interpreter with NumPy and SciPy, for the baseline")
 	solvedMesh  = flag.String("mesh", "768,256", "of the part \"solve\"")
+	coarsening  = flag.String("coarsening", "1", "of a coarse model for the part \"solve\"; 1 for none")
 	rounds      = flag.Int("rounds", 5, "times that each short measurement alternates with what it is compared to")
 )
 
@@ -27,7 +28,7 @@ type part struct {
 func main() {
 	log.SetFlags(0)
 	parts := []part{{"steps", steps}, {"exact", exactGradient}, {"subspace", construction}, {"cores", cores},
-		{"large", largeMesh}, {"solve", largeSolve},
+		{"large", largeMesh}, {"solve", largeSolve}, {"coarse", coarseModel},
 		{"draws", tenTimesTheDraws}, {"levels", levels}, {"samplers", samplers}}
 	var names []string
 	for _, p := range parts {

@@ -102,12 +102,21 @@ func largeMesh() {
 }
 
 func largeSolve() {
-	o := job{cores: 2, set: []string{"mesh=" + *solvedMesh, "solve=true"}}.run()
+	o := job{cores: 2, set: []string{"mesh=" + *solvedMesh, "coarsening=" + *coarsening, "solve=true"}}.run()
 	answer := o.Solves[0]
 	met := answer.Exact && answer.Trusted && o.wall < 600 && o.peak < 3e9 && o.stored < 1e9
 	const measured = "%.0f s on two cores; %.2f GB; a folder of %.2f GB; %d calls; trusted: %v"
 	row("solve at "+*solvedMesh, met, "10 minutes, 3 GB, 1 GB at 768,256", measured,
 		o.wall, o.peak/1e9, o.stored/1e9, answer.Calls, answer.Trusted)
+}
+
+func coarseModel() {
+	alone := job{cores: 2, set: []string{"mesh=384,128", "solve=true"}}
+	with, without := alone.with("coarsening=4").run(), alone.run()
+	met := with.Solves[0].Trusted && without.Solves[0].Trusted && 3*with.wall <= without.wall
+	const measured = "%.2f of the time without: %.0f s and %d calls against %.0f s and %d"
+	row("solve with a coarse model", met, "a third", measured,
+		with.wall/without.wall, with.wall, with.Solves[0].Calls, without.wall, without.Solves[0].Calls)
 }
 
 func tenTimesTheDraws() {

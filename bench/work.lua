@@ -4,11 +4,16 @@ package.path = "../scripts/elliptic/?.lua;../scripts/gomos/?.lua;" .. package.pa
 
 local function elliptic()
   local obs = lis.read("../scripts/elliptic/observations.csv")
-  local model = lis.model("elliptic", { mesh = lis.param("mesh", { 120, 40 }), sensors = { s1 = obs.s1, s2 = obs.s2 } })
+  local mesh, coarsening = lis.param("mesh", { 120, 40 }), lis.param("coarsening", 1)
+  local function coarser_by(factor)
+    local cells = { mesh[1] / factor, mesh[2] / factor }
+    return lis.model("elliptic", { mesh = cells, parameter_grid = mesh, sensors = { s1 = obs.s1, s2 = obs.s2 } })
+  end
+  local model, coarse = coarser_by(1), coarsening > 1 and coarser_by(coarsening) or nil
   local prior = lis.prior.field {
     on = model.geometry, kernel = "exponential", sd = 1.15, length = 0.18, anisotropy = { { 0.55, -0.45 }, { -0.45, 0.55 } },
   }
-  return lis.posterior { model = model, prior = prior, data = obs.pressure, noise_sd = obs.sd }
+  return lis.posterior { model = model, coarse = coarse, prior = prior, data = obs.pressure, noise_sd = obs.sd }
 end
 
 local function gomos(folder)

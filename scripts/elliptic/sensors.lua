@@ -26,7 +26,7 @@ local everywhere = aquifer(add_lattice({ s1 = {}, s2 = {} }, 0, 3, mesh[1] + 1, 
 local cells, s1, s2 = lis.read("truth_72x24.csv").log_permeability, everywhere.coordinates[1], everywhere.coordinates[2]
 local truth = lis.vector(everywhere.dim, function(i) return cells[1 + math.floor(24 * s1[i]) + 72 * math.floor(24 * s2[i])] end)
 local pressure = everywhere:forward(truth)
-local noise_sd = lis.record("noise sd", pressure:map(math.abs):max() / 10)
+local noise_sd = lis.record("noise sd", pressure:map(math.abs):max() / lis.param("signal_to_noise", 10))
 
 -- This kernel is smoother than the one that the paper prints, and is the one that its figures fit.
 local prior = lis.prior.field {
@@ -38,6 +38,7 @@ for k, side in ipairs(grids) do
   local model = aquifer(add_lattice(add_lattice({ s1 = {}, s2 = {} }, 0, 1, side, side), 2, 3, side, side))
   local data = lis.add_noise(model:forward(truth), noise_sd, { seed = lis.param("noise_seed", 1) })
   local post = lis.posterior { model = model, prior = prior, data = data, noise_sd = noise_sd }
+  if lis.param("solve", false) then return post:solve {} end -- of the first grid, in place of the study
   -- This stops once the subspace has settled. --set tolerance=0 runs all the iterations, as the paper does.
   local sub = post:subspace {
     tau_loc = lis.param("tau", 0.1), iterations = lis.param("iterations", 500), tolerance = lis.param("tolerance", 5e-3),
