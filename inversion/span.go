@@ -88,9 +88,6 @@ func (s *solver) storedSpan(ctx context.Context) (saved savedSpan, loaded bool, 
 	if err != nil {
 		return saved, false, err
 	}
-	if s.Capabilities().Gradient && !saved.WrongGradient { // HMC's kicks make up for what is left out
-		sub = sub.Pruned(s.core.Prior().Dim())
-	}
 	sub.Seconds, s.subspace.Subspace = time.Since(began).Seconds(), sub
 	if err := stage.Save(SubspaceStage, s.subspace.Parts()...); err != nil {
 		return saved, false, err
@@ -130,7 +127,7 @@ func (s *solver) span(ctx context.Context, task Task) (*lis.Subspace, error) {
 		}
 		return nil
 	})
-	return sub, err
+	return sub.Pruned(s.core.Prior().Dim()), err
 }
 
 // spanThreshold is the eigenvalue from which a further direction is taken. HMC's kicks cope with any under 1; jumps

@@ -19,6 +19,9 @@ type Fields struct {
 func (f *Fields) Kept() [][]float64 { return f.kept }
 
 func (f *Fields) add(draw int, x []float64) {
+	if len(x) >= largeField && len(f.kept) > 0 {
+		x = shortened(x, f.kept[0])
+	}
 	f.Moments.Add(x, nil, 1)
 	if draw%f.Stride == 0 && len(f.kept) >= f.Limit {
 		f.kept, f.Stride = everyOther(f.kept), 2*f.Stride
@@ -26,6 +29,25 @@ func (f *Fields) add(draw int, x []float64) {
 	if draw%f.Stride == 0 {
 		f.kept = append(f.kept, slices.Clone(x))
 	}
+}
+
+// shortened rounds a draw so that its encoding is little over half as long. Each value keeps five digits of itself and
+// of its distance from the first draw. It moves towards that draw, and so stays within any bounds.
+func shortened(x, first []float64) []float64 {
+	const bits = 18
+	short := slices.Clone(x)
+	for i, value := range x {
+		scale := min(math.Abs(value), math.Abs(value-first[i]))
+		_, exponent := math.Frexp(scale)
+		switch unit := math.Ldexp(1, exponent-bits); {
+		case scale == 0 || unit == 0:
+		case value > first[i]:
+			short[i] = math.Floor(value/unit) * unit
+		default:
+			short[i] = math.Ceil(value/unit) * unit
+		}
+	}
+	return short
 }
 
 // Moments sums weighted draws of a vector, and their squares, in consecutive batches. Monte Carlo errors come from
@@ -74,17 +96,17 @@ func (m *Moments) Add(x, variance []float64, weight float64) {
 	}
 }
 
-// largeField is the number of unknowns from which batches fill most of a checkpoint.
+// largeField is the number of unknowns from which draws and batches fill most of a checkpoint.
 const largeField = 1 << 16
 
-// shorten rounds the sums of a large, full batch to 24 bits, and so takes a third off their encoding. They are sums of
-// deviations, so that moves no estimate by a millionth of an sd. It happens in memory too, or a chain that was stopped
-// would differ from one that was not.
+// shorten rounds the sums of a large, full batch to 13 bits, and so halves their encoding. They are sums of
+// deviations, so that moves an estimate by about 10⁻⁴ sd. It happens in memory too, or a chain that was stopped would
+// differ from one that was not.
 func (b *Batch) shorten() {
 	if len(b.Sum) < largeField {
 		return
 	}
-	const dropped = 1 << 29 // of a float64's 53 bits; unlike a float32, the rest keep its range
+	const dropped = 1 << 40 // of a float64's 53 bits; unlike a float32, the rest keep its range
 	for _, values := range [][]float64{b.Sum, b.Squares} {
 		for i, value := range values {
 			values[i] = math.Float64frombits((math.Float64bits(value) + dropped/2) &^ (dropped - 1))

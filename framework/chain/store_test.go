@@ -112,13 +112,13 @@ func TestTheBatchesOfALargeFieldAreShortAndStillPrecise(t *testing.T) {
 		small.Add(x[:1], nil, 1)
 	}
 	store := new(appendable)
-	if toy.Must(0, store.Save("batch", large.Batches[3].Sum)); store.written > 6*n+100 {
+	if toy.Must(0, store.Save("batch", large.Batches[3].Sum)); store.written > 4*n+100 {
 		t.Errorf("a sum takes %d bytes", store.written)
 	}
 	large.Shift = large.Shift[:1]
 	got, want := chain.Pool([]*chain.Moments{&large}), chain.Pool([]*chain.Moments{&small})
-	toy.Near(t, "the mean", got.Mean[0], want.Mean[0], 1e-6*unit)
-	toy.Near(t, "the sd", got.SD[0], want.SD[0], 1e-6*unit)
+	toy.Near(t, "the mean", got.Mean[0], want.Mean[0], 2e-4*unit)
+	toy.Near(t, "the sd", got.SD[0], want.SD[0], 2e-4*unit)
 }
 
 func TestACheckpointOfAnotherRunIsRefused(t *testing.T) {

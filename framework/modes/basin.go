@@ -28,6 +28,7 @@ func basinAt(ctx context.Context, post *posterior.Posterior, mode *posterior.Mod
 	} else if err != nil {
 		return Basin{}, err
 	}
+	laplace.Eigenpairs = lis.Local(laplace).Pruned(post.Prior().Dim()).Eigenpairs
 	return Basin{*laplace, mode.Misfit, mode.Converged()}, nil
 }
 

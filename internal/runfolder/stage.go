@@ -84,8 +84,22 @@ func (s *Stages) Link(kind string, key Key, name, path string) bool {
 		os.Rename(temporary, path) == nil && os.Chmod(path, info.Mode()&^writable) == nil
 }
 
-// Close releases the stage.
-func (s *Stage) Close() error { return s.lock.Release() }
+// mostSpare is the size up to which a checkpoint's previous one outlasts the work on its stage.
+const mostSpare = 8 << 20
+
+// Close releases the stage, and deletes the large checkpoints that it has replaced.
+func (s *Stage) Close() (err error) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	for name := range s.due {
+		current, previous := s.paths(name)
+		_, missing := os.Stat(current)
+		if spare, none := os.Stat(previous); missing == nil && none == nil && spare.Size() > mostSpare {
+			err = errors.Join(err, os.Remove(previous))
+		}
+	}
+	return errors.Join(err, s.lock.Release())
+}
 
 func (s *Stage) paths(name string) (current, previous string) {
 	return filepath.Join(s.dir, name+".ckpt"), filepath.Join(s.dir, name+".previous.ckpt")

@@ -222,3 +222,20 @@ func FuzzCheckpoint(f *testing.F) {
 		}
 	})
 }
+
+func TestOnlyASmallPreviousCheckpointOutlastsItsStage(t *testing.T) {
+	stage, err := (&Stages{Dir: t.TempDir()}).Open(t.Context(), "test", NewKey(), false)
+	must(t, err)
+	for range 2 {
+		must(t, errors.Join(stage.Save("small", 1), stage.Save("large", make([]byte, mostSpare))))
+	}
+	must(t, stage.Close())
+	files, err := filepath.Glob(filepath.Join(stage.dir, "*.ckpt"))
+	must(t, err)
+	for k, file := range files {
+		files[k] = filepath.Base(file)
+	}
+	if want := []string{"large.ckpt", "small.ckpt", "small.previous.ckpt"}; !slices.Equal(files, want) {
+		t.Errorf("the stage holds %v, want %v", files, want)
+	}
+}
