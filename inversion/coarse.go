@@ -287,20 +287,16 @@ func (r *Run) remoteWeight(survey *modes.Survey) float64 {
 }
 
 func (c *coarseSolver) chainSettings(g *guide, usual framework.SamplerDescription, leastDraws int) chain.Settings {
-	wanted := g.wantedDraws(attempt{proposal: g.proposal})
-	return chain.Settings{
-		Chains:   usualChains,
-		Warmup:   usual.Warmup,
-		Draws:    usual.Draws,
-		MaxDraws: max(trialDraws, int(chainGrowth*float64(max(leastDraws, wanted)))),
-		Growth:   chainGrowth,
-		From:     c.pruning.wholeEnds(g.run.Chains(), c.seed.For("ends")),
-		Stein:    c.allowsStein(g.subspace.Rank()),
-		Seed:     c.seed.For("delayed"),
-		Enough: func(draws int, d chain.Diagnostics) bool {
-			return draws >= leastDraws && (d.Converged() && draws >= wanted || hopeless(d, draws, trialDraws))
-		},
+	settings := chain.Settings{
+		Chains: usualChains,
+		Warmup: usual.Warmup,
+		Draws:  usual.Draws,
+		From:   c.pruning.wholeEnds(g.run.Chains(), c.seed.For("ends")),
+		Stein:  c.allowsStein(g.subspace.Rank()),
+		Seed:   c.seed.For("delayed"),
 	}
+	growth{least: leastDraws, wanted: g.wantedDraws(attempt{proposal: g.proposal})}.apply(&settings)
+	return settings
 }
 
 // lend lets any goroutine borrow a target of the posterior, and makes it wait while all are in use.

@@ -10,21 +10,12 @@ import (
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/framework/mixture"
 	"github.com/lisrun/lisrun/framework/tempering"
-	"github.com/lisrun/lisrun/inversion/verdict"
 	"github.com/lisrun/lisrun/samplers/hmc"
 	"github.com/lisrun/lisrun/samplers/jump"
 )
 
 const (
 	attempts = 3
-	// Chains grow by a quarter at a time, so that they stop soon after they have converged.
-	chainGrowth = 1.25
-	// An attempt that can be followed by another gives up at trialDraws, the last at finalDraws.
-	trialDraws = 4000
-	finalDraws = 16000
-	// From judgedDraws on, chains are given up if they disagree by hopelessRHat, or cannot converge in time.
-	judgedDraws  = 500
-	hopelessRHat = 1.2
 	// longWarmup is for HMC whose short warm-up did not do.
 	longWarmup = 1000
 	// jumpsPerDraw make successive draws nearly independent under a fair mixture.
@@ -172,25 +163,16 @@ func (s *solver) try(ctx context.Context, name string, a attempt, number, leastD
 		}
 		plan.sampler.Sampler = jump.New(settings)
 	}
-	usual, limit := plan.sampler.Describe(), trialDraws
-	if number == attempts {
-		limit = finalDraws
-	}
-	wanted := s.wantedDraws(a)
+	usual := plan.sampler.Describe()
 	plan.settings = chain.Settings{
-		Chains:   usualChains,
-		Warmup:   max(a.warmup, usual.Warmup),
-		Draws:    usual.Draws,
-		MaxDraws: max(limit, int(chainGrowth*float64(max(leastDraws, wanted)))),
-		Growth:   chainGrowth,
-		Starts:   a.starts,
-		Stein:    s.allowsStein(s.subspace.Rank()),
-		Seed:     s.seed.For(fmt.Sprint("attempt ", number)),
+		Chains: usualChains,
+		Warmup: max(a.warmup, usual.Warmup),
+		Draws:  usual.Draws,
+		Starts: a.starts,
+		Stein:  s.allowsStein(s.subspace.Rank()),
+		Seed:   s.seed.For(fmt.Sprint("attempt ", number)),
 	}
-	plan.settings.Enough = func(draws int, d chain.Diagnostics) bool {
-		enough := d.Converged() && draws >= wanted
-		return draws >= leastDraws && (enough || number < attempts && hopeless(d, draws, limit))
-	}
+	growth{least: leastDraws, wanted: s.wantedDraws(a), last: number == attempts}.apply(&plan.settings)
 	if s.rough {
 		s.roughen(&plan)
 	}
@@ -223,10 +205,4 @@ func (s *solver) allowsStein(rank int) bool {
 	prior := s.core.Prior()
 	_, transformed := prior.(framework.TransformedPrior)
 	return !transformed && !s.Hierarchical() && rank < prior.WhiteDim()
-}
-
-func hopeless(d chain.Diagnostics, draws, limit int) bool {
-	reachable := min(d.MinBulkESS, d.MinTailESS) * float64(limit) / float64(draws)
-	diverging := verdict.Diverging(d.Divergences, usualChains*draws)
-	return draws >= judgedDraws && (!(d.MaxRHat < hopelessRHat) || reachable < chain.MinESS || diverging)
 }
