@@ -295,7 +295,8 @@ func (c *coarseSolver) chainSettings(g *guide, usual framework.SamplerDescriptio
 		Stein:  c.allowsStein(g.subspace.Rank()),
 		Seed:   c.seed.For("delayed"),
 	}
-	growth{least: leastDraws, wanted: g.wantedDraws(attempt{proposal: g.proposal})}.apply(&settings)
+	wanted := g.wantedDraws(attempt{proposal: g.proposal})
+	growth{asked: c.session.Draws, least: leastDraws, wanted: wanted}.apply(&settings)
 	return settings
 }
 

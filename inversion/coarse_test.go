@@ -239,3 +239,13 @@ func TestACoarseModelMustHaveTheSameUnknowns(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestASolveMakesJustTheDrawsThatAreAskedFor(t *testing.T) {
+	fine, coarse := &curves{curve: bent, dim: 3, gradient: true}, &curves{curve: bent, dim: 3, gradient: true}
+	problem := curveProblem(t, fine, coarse)
+	for _, problem.Coarse = range []framework.Provider{problem.Coarse, nil} {
+		if a := solveCurves(t, inversion.Session{Seed: 1, Draws: 2000}, problem); a.Run.Summary.Draws != 2000 {
+			t.Errorf("%s made %d draws", a.Run.Summary.Sampler, a.Run.Summary.Draws)
+		}
+	}
+}

@@ -172,7 +172,7 @@ func (s *solver) try(ctx context.Context, name string, a attempt, number, leastD
 		Stein:  s.allowsStein(s.subspace.Rank()),
 		Seed:   s.seed.For(fmt.Sprint("attempt ", number)),
 	}
-	growth{least: leastDraws, wanted: s.wantedDraws(a), last: number == attempts}.apply(&plan.settings)
+	growth{asked: s.session.Draws, least: leastDraws, wanted: s.wantedDraws(a), last: number == attempts}.apply(&plan.settings)
 	if s.rough {
 		s.roughen(&plan)
 	}

@@ -156,9 +156,10 @@ func (s *solver) evidence(ctx context.Context, run *Run) (*verdict.Evidence, err
 	}
 	identity := Identity{s.identity, run.Summary.Draws}
 	saved, err := remember(ctx, s.session, "evidence", identity, func() (*savedEvidence, error) {
-		task := s.session.start("evidence", "draws", 0, 0)
+		task := s.session.start("evidence", "calls", 0, 0)
 		defer task.Finish()
 		e, err := run.run.Evidence(ctx, s.subspace.Full(s.core.Prior()), proposal.Defensive(), s.seed.For("evidence"))
+		task.Set(e.Cost.Evaluations, "")
 		return &savedEvidence{e.Log, e.Error, e.Cost}, err
 	})
 	if err != nil {

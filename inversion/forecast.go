@@ -33,6 +33,10 @@ func (p *Posterior) forecastSolve(ctx context.Context) {
 	const text = "%s: the whole solve, with no budget to limit it, takes from %s, if the posterior is nearly Gaussian, " +
 		"to %s, if it is far from that"
 	least, jobs := p.exactCalls(), p.core.Jobs()
+	if p.Coarse != nil {
+		const paying = "if the coarse model pays, the solve takes %s, beside its own; what follows holds if it does not"
+		p.session.note(paying, p.price(ctx, coarseChainCalls, jobs))
+	}
 	p.session.note(text, noGradient, p.price(ctx, least, jobs), p.price(ctx, least+hardCalls, jobs))
 }
 

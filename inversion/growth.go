@@ -20,13 +20,15 @@ const (
 
 // growth says how long the chains of a solve go on.
 type growth struct {
-	least  int  // draws that the user has asked for
+	asked  int  // draws that the user has asked for
+	least  int  // the same, once these chains are known to make the answer
 	wanted int  // draws that converged chains must have
 	last   bool // no other attempt can follow
 }
 
 func (g growth) apply(settings *chain.Settings) {
 	settings.Growth, settings.MaxDraws, settings.Enough = chainGrowth, g.limit(finalDraws), g.enough
+	settings.Pause = g.asked
 }
 
 func (g growth) limit(usual int) int {

@@ -48,7 +48,7 @@ func (s *solver) solveLinear(ctx context.Context, o SolveOptions) (*Answer, erro
 		return nil, err
 	}
 	if !saved.Linear {
-		s.spent(saved.TestCost, saved.Seconds, "Found that the posterior has no closed form")
+		s.spent(saved.TestCost, saved.Seconds, "Found no closed form for the posterior")
 		return nil, nil
 	}
 	s.spent(saved.TestCost, 0, "Found the model linear along lines through the prior")

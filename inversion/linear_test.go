@@ -87,7 +87,7 @@ func TestAModelThatIsLinearOnlyInPartGetsChains(t *testing.T) {
 		}}
 	}
 	for phrase, c := range map[string]struct{ knee, datum float64 }{
-		"has no closed form":      {1.5, 0},
+		"no closed form":          {1.5, 0},
 		"departs from it at its ": {5.9, 6.2}, // where no draw from the prior goes
 	} {
 		const sd = 0.2

@@ -99,14 +99,17 @@ func (m *Moments) Add(x, variance []float64, weight float64) {
 // largeField is the number of unknowns from which draws and batches fill most of a checkpoint.
 const largeField = 1 << 16
 
-// shorten rounds the sums of a large, full batch to 13 bits, and so halves their encoding. They are sums of
+// batchBits are those that the sums of a large field keep.
+const batchBits = 13
+
+// shorten rounds the sums of a large, full batch, and so halves their encoding. They are sums of
 // deviations, so that moves an estimate by about 10⁻⁴ sd. It happens in memory too, or a chain that was stopped would
 // differ from one that was not.
 func (b *Batch) shorten() {
 	if len(b.Sum) < largeField {
 		return
 	}
-	const dropped = 1 << 40 // of a float64's 53 bits; unlike a float32, the rest keep its range
+	const dropped = 1 << (53 - batchBits) // of a float64's bits; unlike a float32, the rest keep its range
 	for _, values := range [][]float64{b.Sum, b.Squares} {
 		for i, value := range values {
 			values[i] = math.Float64frombits((math.Float64bits(value) + dropped/2) &^ (dropped - 1))

@@ -76,6 +76,9 @@ func PoolWith(chains []*Moments, errorOf func([][]float64) float64, proceed func
 		field.SD[i] = math.Sqrt(max(variance, 0))
 		field.MCSE[i] = errorOf(first)
 		field.SDMCSE[i] = mcse.Root(errorOf(second), field.SD[i])
+		if n >= largeField { // batches that are all alike are rounded alike, so their scatter does not show it
+			field.SDMCSE[i] = math.Hypot(field.SDMCSE[i], math.Ldexp(field.SD[i], -batchBits))
+		}
 	}
 	return field, nil
 }

@@ -25,6 +25,8 @@ type Settings struct {
 	// Growth, if above 1, is the factor by which they grow instead, and Enough, if not nil, says when they may stop.
 	Growth float64
 	Enough func(draws int, sofar Diagnostics) bool
+	// Pause is a further length at which chains with a Growth may stop.
+	Pause int
 	// Starts, if not nil, are subspace coordinates around which the chains start in turn, in place of the space's anchor.
 	Starts [][]float64
 	// From, if not nil, are chains of the same space from whose positions and tunings these go on, in turn.
@@ -67,10 +69,17 @@ func (s *Settings) discarded() int {
 }
 
 func (s *Settings) longer(draws int) int {
-	if s.Growth > 1 {
-		return int(math.Ceil(s.Growth * float64(draws)))
+	if s.Growth <= 1 {
+		return 2 * draws
 	}
-	return 2 * draws
+	next := s.Draws // the other lengths do not depend on the pause
+	for next <= draws {
+		next = int(math.Ceil(s.Growth * float64(next)))
+	}
+	if draws < s.Pause {
+		return min(next, s.Pause)
+	}
+	return next
 }
 
 func (s *Settings) enough(draws int, d Diagnostics) bool {

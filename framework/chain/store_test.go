@@ -145,3 +145,13 @@ func TestACheckpointOfAnotherRunIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestTheErrorOfALargeFieldsSDCoversItsRounding(t *testing.T) {
+	const n, sd = 1 << 16, 0.7
+	var m chain.Moments
+	for range 8 {
+		m.Add(make([]float64, n), slices.Repeat([]float64{sd * sd}, n), 1)
+	}
+	field := chain.Pool([]*chain.Moments{&m})
+	toy.Near(t, "the sd", field.SD[0], sd, field.SDMCSE[0])
+}

@@ -8,12 +8,15 @@ import (
 	"github.com/lisrun/lisrun/framework/linalg"
 )
 
-// Two estimates of one field differ by about the larger error. Beyond these many, as a root mean square or at worst,
-// the gradient that Stein's identity rests on is wrong, or the misfit has jumps.
-const (
-	typicalDisagreement = 1.6
-	worstDisagreement   = 6
-)
+// Two estimates of one field differ by about the larger error. Beyond these many, as a root mean square, the
+// gradient that Stein's identity rests on is wrong, or the misfit has jumps.
+const typicalDisagreement = 1.6
+
+// worstDisagreement is the same for a single unknown. The largest of n normal scores is about √(2 ln n).
+func worstDisagreement(unknowns int) float64 {
+	const amongFew = 6
+	return max(amongFew, typicalDisagreement*math.Sqrt(2*math.Log(float64(unknowns))))
+}
 
 // Sharpen replaces the plain mean and sd of exact chains by those from Stein's identity, and reports whether it did.
 // It does so if the chains kept them, the model had a value everywhere, and they are the more precise and agree.
@@ -44,13 +47,13 @@ func (e *Estimate) Sharpen(ctx context.Context) (bool, error) {
 }
 
 func agree(a, b, errors []float64) bool {
-	squares := 0.0
+	squares, worst := 0.0, worstDisagreement(len(a))
 	for i, standardError := range errors {
 		if standardError == 0 { // the prior holds this unknown fixed
 			continue
 		}
 		score := math.Abs(a[i]-b[i]) / standardError
-		if !(score < worstDisagreement) {
+		if !(score < worst) {
 			return false
 		}
 		squares += score * score

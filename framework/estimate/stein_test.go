@@ -22,3 +22,13 @@ func TestEstimatesAgreeOnlyWithinTheirErrors(t *testing.T) {
 		}
 	}
 }
+
+func TestTheWorstOfManyUnknownsMayBeFurtherOff(t *testing.T) {
+	const n = 64000
+	zeros, errors := make([]float64, n), slices.Repeat([]float64{1}, n)
+	for by, want := range map[float64]bool{7.4: true, 7.6: false} {
+		if agree(zeros, append([]float64{by}, zeros[1:]...), errors) != want {
+			t.Errorf("off by %v: want %v", by, want)
+		}
+	}
+}
