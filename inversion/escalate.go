@@ -34,6 +34,7 @@ type attempt struct {
 	proposal mixture.Mixture // nil for HMC alone
 	warmup   int             // 0 for the sampler's own
 	starts   [][]float64     // in the subspace
+	sluggish chain.Chains    // if not nil, these go on with their tuning, and with longer trajectories
 }
 
 // sampleUntilSound runs chains, by a stronger method each time that they fail their checks, and records the last.
@@ -100,6 +101,8 @@ func (s *solver) strongerThan(ctx context.Context, failed attempt, run *Run) (at
 		next.proposal = failed.proposal
 	case failed.proposal == nil && apart && rank > lowRank:
 		next.proposal = tunedGaussians(run.Chains()).With(s.anchors(), tempering.AnchorShare)
+	case s.mayStretch(failed) && sluggish(run.Diagnostics, run.Summary.Draws):
+		next = attempt{sluggish: run.Chains()}
 	case failed.proposal == nil && failed.warmup == 0 && rank > lowRank:
 		next.warmup = longWarmup
 	case !s.tempered && rank <= temperedRank:
@@ -111,6 +114,11 @@ func (s *solver) strongerThan(ctx context.Context, failed attempt, run *Run) (at
 		next.proposal = failed.proposal.With(fitted, 0.5)
 	}
 	return next, nil
+}
+
+// mayStretch reports whether an attempt is the first, and by HMC alone for want of a map.
+func (s *solver) mayStretch(a attempt) bool {
+	return a.proposal == nil && a.warmup == 0 && a.sluggish == nil && s.subspace.Rank() > temperedRank && !s.rough
 }
 
 // anchors are the Laplace approximations at the modes, of equal weight. There is at least the prior.
@@ -172,7 +180,12 @@ func (s *solver) try(ctx context.Context, name string, a attempt, number, leastD
 		Stein:  s.allowsStein(s.subspace.Rank()),
 		Seed:   s.seed.For(fmt.Sprint("attempt ", number)),
 	}
-	growth{asked: s.session.Draws, least: leastDraws, wanted: s.wantedDraws(a), last: number == attempts}.apply(&plan.settings)
+	if a.sluggish != nil {
+		plan.sampler.Sampler, plan.settings.From, plan.settings.Warmup = hmc.Stretched(), a.sluggish, 0
+	}
+	rule := growth{asked: s.session.Draws, least: leastDraws, wanted: s.wantedDraws(a), last: number == attempts}
+	rule.mayStretch = s.mayStretch(a)
+	rule.apply(&plan.settings)
 	if s.rough {
 		s.roughen(&plan)
 	}

@@ -1,6 +1,8 @@
 package inversion
 
 import (
+	"slices"
+
 	"github.com/lisrun/lisrun/framework/chain"
 	"github.com/lisrun/lisrun/inversion/verdict"
 )
@@ -20,10 +22,11 @@ const (
 
 // growth says how long the chains of a solve go on.
 type growth struct {
-	asked  int  // draws that the user has asked for
-	least  int  // the same, once these chains are known to make the answer
-	wanted int  // draws that converged chains must have
-	last   bool // no other attempt can follow
+	asked      int  // draws that the user has asked for
+	least      int  // the same, once these chains are known to make the answer
+	wanted     int  // draws that converged chains must have
+	mayStretch bool // the next attempt can have longer trajectories
+	last       bool // no other attempt can follow
 }
 
 func (g growth) apply(settings *chain.Settings) {
@@ -43,10 +46,22 @@ func (g growth) enough(draws int, d chain.Diagnostics) bool {
 		return true
 	case g.last:
 		return false
+	case g.mayStretch && sluggish(d, draws):
+		return true
 	case d.MaxRHat < nearRHat && min(d.MinBulkESS, d.MinTailESS) > chain.MinESS/2:
 		return hopeless(d, draws, finalDraws)
 	}
 	return hopeless(d, draws, trialDraws) || chainGrowth*float64(draws) > float64(g.limit(trialDraws))
+}
+
+// sluggish chains have most coordinates brisk, and a few slow.
+func sluggish(d chain.Diagnostics, draws int) bool {
+	const brisk, slow = 2, 16 // draws for each effective one
+	if draws < judgedDraws || verdict.Diverging(d.Divergences, usualChains*draws) {
+		return false
+	}
+	ess, total := slices.Sorted(slices.Values(d.BulkESS)), float64(usualChains*draws)
+	return total/ess[0] > slow && total/ess[len(ess)/2] < brisk
 }
 
 func hopeless(d chain.Diagnostics, draws, limit int) bool {

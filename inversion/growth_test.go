@@ -33,3 +33,23 @@ func TestWhenTheChainsOfASolveStop(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyChainsWithAFewSlowCoordinatesAreStretched(t *testing.T) {
+	for name, c := range map[string]struct {
+		draws              int
+		worstESS, usualESS float64
+		divergences        int
+		want               bool
+	}{
+		"sluggish":          {900, 200, 1801, 0, true},
+		"only a bit slow":   {900, 226, 1801, 0, false},
+		"slow throughout":   {900, 200, 1799, 0, false},
+		"diverging":         {900, 200, 1801, 100, false},
+		"too short to tell": {499, 5, 1801, 0, false},
+	} {
+		d := chain.Diagnostics{BulkESS: []float64{c.usualESS, c.worstESS, c.usualESS}, Divergences: c.divergences}
+		if got := sluggish(d, c.draws); got != c.want {
+			t.Errorf("%s: sluggish is %v, want %v", name, got, c.want)
+		}
+	}
+}

@@ -108,6 +108,7 @@ func TestEveryKernelKeepsItsTargetUnderABadTuning(t *testing.T) {
 	}
 	ofSolve := []framework.Sampler{
 		hmc.Refining(),
+		hmc.Stretched(),
 		jump.New(jump.Settings{Mixture: poor, Moves: 2, Complement: true}),
 		jump.New(jump.Settings{Mixture: poor, Moves: 1, Local: hmc.Refining()}),
 	}

@@ -15,6 +15,8 @@ const (
 	// longest is the turn of a trajectory. A longer one helps the slowest direction, but all but mirrors the others,
 	// whose variances then mix slowly: on the paper's problem, 2.7 needs twice the calls to converge.
 	longest = 2.1
+	// A stretched one is from 1 to so many times as long. That spans over a whole turn, so no direction keeps step with it.
+	mostStretch = 5
 	// A trajectory is followed well enough if its energy varies by less than this. A tuned one varies by about 1.
 	energyRange = 3
 	// The step is halved at most so many times, and not once a trajectory would pass mostRefinedLeaps.
@@ -29,15 +31,24 @@ const (
 // Refining returns HMC that repeats a trajectory with half the step until it conserves energy (Bou-Rabee, Carpenter,
 // Kleppe and Marsden, arXiv:2408.08259), and so enters tails that narrow. It diverges only where its finest step fails.
 // The acceptance that it reports, and is tuned by, is that of the first try.
-func Refining() framework.Sampler {
+func Refining() framework.Sampler { return refiningSampler(false) }
+
+// Stretched is [Refining] with longer trajectories. Where a few directions turn far more slowly than the rest, as
+// along a curved valley, their draws decorrelate with the square of the length.
+func Stretched() framework.Sampler { return refiningSampler(true) }
+
+func refiningSampler(stretched bool) framework.Sampler {
 	description := framework.SamplerDescription{
 		Name: "refining hmc", Gradient: true, StepSize: 0.5, Acceptance: 0.85, Warmup: 150, Draws: 250,
 	}
-	return adapt.Windowed(description, func(target framework.Target) framework.Kernel { return &refining{target: target} })
+	return adapt.Windowed(description, func(target framework.Target) framework.Kernel {
+		return &refining{target: target, stretched: stretched}
+	})
 }
 
 type refining struct {
 	target           framework.Target
+	stretched        bool
 	start, end, back dynamics.Particle
 }
 
@@ -54,6 +65,9 @@ func (k *refining) Step(
 ) (framework.Transition, error) {
 	capped := *tuning
 	capped.Length = min(cmp.Or(tuning.Length, longest), longest)
+	if k.stretched {
+		capped.Length *= 1 + (mostStretch-1)*rng.Float64()
+	}
 	trajectory := drawTrajectory(&capped, rng)
 	trajectory.Leaps = min(trajectory.Leaps, mostCoarseLeaps)
 	k.start.Launch(state, tuning, len(state.Position), rng)
