@@ -11,6 +11,7 @@ import (
 	"unsafe"
 
 	"github.com/lisrun/lisrun/framework/linalg/internal/cpu"
+	"github.com/lisrun/lisrun/framework/linalg/internal/pages"
 )
 
 func vectorised() bool { return cpu.Active > cpu.Go }
@@ -26,7 +27,7 @@ type Vector = [Width]float64
 
 // NewVectors returns n zero vectors, aligned to cache lines.
 func NewVectors(n int) []Vector {
-	data := make([]float64, (n+2)*Width)
+	data := pages.Floats((n + 2) * Width)
 	skip := -uintptr(unsafe.Pointer(&data[0])) % Bytes / 8
 	return unsafe.Slice((*Vector)(data[skip:]), n)
 }
