@@ -15,7 +15,7 @@ const (
 	// longest is the turn of a trajectory. A longer one helps the slowest direction, but all but mirrors the others,
 	// whose variances then mix slowly: on the paper's problem, 2.7 needs twice the calls to converge.
 	longest = 2.1
-	// A stretched one is from 1 to so many times as long. That spans over a whole turn, so no direction keeps step with it.
+	// A stretched one is from 1 to so many times as long. That spans a whole turn, so no direction keeps step with it.
 	mostStretch = 5
 	// A trajectory is followed well enough if its energy varies by less than this. A tuned one varies by about 1.
 	energyRange = 3
