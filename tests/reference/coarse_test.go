@@ -11,20 +11,21 @@ import (
 	"github.com/lisrun/lisrun/plugins/elliptic/darcy"
 )
 
-// BenchmarkCoarse solves the paper's problem with a coarse mesh and without. The ratio of their times is the gain.
+// BenchmarkCoarse solves the paper's problem with a coarse mesh and without. bench/run times the gain on a finer one.
 func BenchmarkCoarse(b *testing.B) {
+	const fine = 120
 	obs := table("observations.csv")
-	on := func(mesh, unknowns int) framework.Provider {
-		config := darcy.Config{Mesh: []int{mesh, mesh / 3}, ParameterGrid: []int{unknowns, unknowns / 3}}
+	on := func(mesh int) framework.Provider {
+		config := darcy.Config{Mesh: []int{mesh, mesh / 3}, ParameterGrid: []int{fine, fine / 3}}
 		config.Sensors = darcy.Sensors{S1: obs["s1"], S2: obs["s2"]}
 		return toy.Must(posterior.InProcess(func() (framework.Model, error) { return darcy.New(config) }))
 	}
-	for _, c := range []struct{ fine, coarse int }{{120, 60}, {120, 0}, {384, 96}, {384, 0}} {
-		b.Run(fmt.Sprintf("%d-with-%d", c.fine, c.coarse), func(b *testing.B) {
-			problem := inversion.Problem{Model: on(c.fine, c.fine), Prior: elliptic(b, c.fine).Prior()}
+	for _, coarse := range []int{60, 0} {
+		b.Run(fmt.Sprintf("%d-with-%d", fine, coarse), func(b *testing.B) {
+			problem := inversion.Problem{Model: on(fine), Prior: elliptic(b, fine).Prior()}
 			problem.Observations = &framework.Observations{Data: obs["pressure"], SD: obs["sd"]}
-			if c.coarse > 0 {
-				problem.Coarse = on(c.coarse, c.fine)
+			if coarse > 0 {
+				problem.Coarse = on(coarse)
 			}
 			var a *inversion.Answer
 			for b.Loop() {
@@ -38,12 +39,10 @@ func BenchmarkCoarse(b *testing.B) {
 			b.ReportMetric(float64(a.Calls), "calls")
 			b.ReportMetric(float64(a.CoarseCalls), "coarse-calls")
 			b.ReportMetric(float64(a.Run.Summary.Acceptance), "accepted")
-			if c.fine == 120 {
-				want := table("posterior_120x40.csv")
-				mean, sd := want["mean"], want["sd"]
-				b.ReportMetric(rms(func(i int) float64 { return (a.Mean[i] - mean[i]) / sd[i] }), "mean-error/sd")
-				b.ReportMetric(rms(func(i int) float64 { return a.SD[i]/sd[i] - 1 }), "sd-error")
-			}
+			want := table("posterior_120x40.csv")
+			mean, sd := want["mean"], want["sd"]
+			b.ReportMetric(rms(func(i int) float64 { return (a.Mean[i] - mean[i]) / sd[i] }), "mean-error/sd")
+			b.ReportMetric(rms(func(i int) float64 { return a.SD[i]/sd[i] - 1 }), "sd-error")
 		})
 	}
 }
